@@ -1,0 +1,26 @@
+"""The errors that a caller can mend."""
+
+import difflib
+from collections.abc import Iterable
+
+from gymnasium.error import InvalidAction, ResetNeeded
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the fix."""
+
+
+class ActionError(InputError, InvalidAction):
+    """An action outside the action space."""
+
+
+class NoEpisodeError(ResetNeeded, RuntimeError):
+    """A step before the first reset or after the last buyer."""
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """Return the error for a misspelt name, with the nearest valid one."""
+    by_folded = {choice.casefold(): choice for choice in valid}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1, cutoff=0.3)
+    hint = f" did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+    return InputError(f"unknown {kind} {name!r}:{hint} Choose from {', '.join(by_folded.values())}.")
