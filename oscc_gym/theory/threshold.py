@@ -1,0 +1,61 @@
+"""The optimal threshold and its ratio α* (the paper's Theorem 1), in all three value cases."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oscc_gym._numeric import Floats, compiled
+from oscc_gym.setups import Setup
+
+
+@dataclass(frozen=True, eq=False)
+class OptimalThreshold:
+    """The best deterministic rule: with n < k̄ units sold, accept a price of at least `thresholds[n]`."""
+
+    ratio: float
+    """α*, the best competitive ratio of any deterministic rule."""
+    turning_point: int
+    """τ, the last n whose threshold is still p_min."""
+    thresholds: Floats
+    """λ_0..λ_k̄. The last is p_max; it closes the equations, and nothing is sold at it."""
+
+
+def optimal_threshold(setup: Setup) -> OptimalThreshold:
+    """Return the optimal threshold, in O(k).
+
+    For a trial α each sale is put off as long as possible: λ_n = clip(f*⁻¹(α · profit), p_min, p_max).
+    α is feasible if α · profit ≥ f*(p_max) after k̄ sales. Bisection ends on the feasible side, so the
+    thresholds returned keep the ratio returned.
+    """
+    thresholds = np.full(setup.max_units + 1, setup.p_max)
+    costs = setup.marginal_costs[: setup.max_units]
+
+    def feasible(ratio: float) -> bool:
+        profit = _postpone_sales(ratio, costs, setup.total_costs, setup.p_min, setup.p_max, thresholds)
+        return ratio * profit >= setup.max_profit
+
+    low = high = 1.0
+    if setup.p_min < setup.p_max:
+        while not feasible(high):
+            low, high = high, 2 * high
+        while low < (middle := 0.5 * (low + high)) < high:
+            low, high = (low, middle) if feasible(middle) else (middle, high)
+        feasible(high)
+    return OptimalThreshold(high, int((thresholds[:-1] == setup.p_min).sum()) - 1, thresholds)
+
+
+@compiled
+def _postpone_sales(
+    ratio: float, costs: Floats, totals: Floats, p_min: float, p_max: float, thresholds: Floats
+) -> float:
+    """Fill `thresholds` for a trial ratio, and return the profit of selling at exactly those prices."""
+    profit, units = 0.0, 1
+    for n in range(len(costs)):
+        covered = ratio * profit
+        while units < len(costs) and costs[units] * units - totals[units] <= covered:
+            units += 1
+        thresholds[n] = min(max((covered + totals[units]) / units, p_min), p_max)
+        if thresholds[n] < costs[n]:
+            break
+        profit += thresholds[n] - costs[n]
+    return profit
