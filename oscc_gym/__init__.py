@@ -1,0 +1,15 @@
+"""Gymnasium environments and exact limits for online selection with convex costs.
+
+Importing this package registers the `OSCC/...` environment ids.
+"""
+
+from oscc_gym import arrivals, theory
+from oscc_gym.costs import Cost
+from oscc_gym.envs.registry import register_environments as _register_environments
+from oscc_gym.errors import InputError
+from oscc_gym.problem import Problem, problem_of
+from oscc_gym.setups import Setup
+
+__all__ = ["Cost", "InputError", "Problem", "Setup", "arrivals", "problem_of", "theory"]
+
+_register_environments()

@@ -1,0 +1,53 @@
+"""Recorded prices as episodes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oscc_gym._numeric import Floats
+from oscc_gym.arrivals.base import Forecast, continuation_of
+from oscc_gym.arrivals.laws import Empirical, cut_to_range
+from oscc_gym.errors import InputError
+from oscc_gym.limits import whole_number
+from oscc_gym.setups import Setup, as_prices
+
+
+class Trace:
+    """Replays one of the recorded episodes, chosen at random.
+
+    Args:
+        episodes: The price sequences.
+        window: If given, an episode is instead any `window` consecutive prices of one sequence. These
+            overlap, so a short history gives many episodes to train on.
+    """
+
+    def __init__(self, episodes: Iterable[ArrayLike], window: int | None = None) -> None:
+        sequences = [as_prices(episode) for episode in episodes]
+        if not sequences or not all(map(len, sequences)):
+            raise InputError("a trace needs at least one episode, and a price in each.")
+        self.prices = np.concatenate(sequences)
+        self._lengths = np.array([len(sequence) for sequence in sequences])
+        self._starts = np.cumsum(self._lengths) - self._lengths
+        if window is not None:
+            window = whole_number("window", window, int(self._lengths.max()))
+            ends = self._starts + self._lengths - window + 1
+            self._starts = np.concatenate([np.arange(*span) for span in zip(self._starts, ends, strict=True)])
+            self._lengths = np.full(len(self._starts), window)
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def __getitem__(self, index: int) -> Floats:
+        return self.prices[self._starts[index] : self._starts[index] + self._lengths[index]]
+
+    def sample(self, rng: np.random.Generator, setup: Setup, horizon: int) -> Floats:
+        return self[int(rng.integers(len(self)))]
+
+    def forecast(self, setup: Setup, horizon: int) -> Forecast:
+        """Fit independent buyers to the record: its prices pooled, and its episodes' lengths."""
+        laws = [(cut_to_range(Empirical(self.prices), setup),)] * int(self._lengths.max())
+        return Forecast(laws, np.ones((1, 1)), np.ones(1), continuation_of(self._lengths))
+
+    def __repr__(self) -> str:
+        return f"Trace({len(self)} episodes from {len(self.prices)} prices)"

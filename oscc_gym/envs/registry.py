@@ -1,0 +1,34 @@
+"""The environment ids. A published id never changes its dynamics; a change gets a new version."""
+
+from typing import Any
+
+import gymnasium as gym
+
+_V0 = {"cost": "quadratic", "k": 300, "p_min": 50, "p_max": 400, "horizon": 500, "reward": "ratio"}
+
+_GENERATED: dict[str, dict[str, Any]] = {
+    "OSCC/Random-v0": {"arrivals": "random"},
+    "OSCC/Low2High-v0": {"arrivals": "low2high"},
+    "OSCC/High2Low-v0": {"arrivals": "high2low"},
+    "OSCC/Markov-v0": {"arrivals": "markov"},
+    "OSCC/Mixed-v0": {"arrivals": "mixed"},
+    "OSCC/Staircase-v0": {"arrivals": "staircase"},
+    "OSCC/Adaptive-v0": {"arrivals": "adaptive"},
+    "OSCC/PostedPrice-v0": {"arrivals": "random", "posted": True},
+}
+
+
+def register_environments() -> None:
+    for env_id, kwargs in _GENERATED.items():
+        gym.register(
+            env_id,
+            entry_point="oscc_gym.envs:SellingEnv",
+            vector_entry_point="oscc_gym.envs:SellingVectorEnv",
+            kwargs=_V0 | kwargs,
+        )
+    gym.register(
+        "OSCC/Trace-v0",
+        entry_point="oscc_gym.envs.trace:TraceEnv",
+        vector_entry_point="oscc_gym.envs.trace:TraceVectorEnv",
+        kwargs=dict(_V0),
+    )

@@ -1,0 +1,134 @@
+"""Text and pictures of an episode in progress: offers, sales and the marginal cost."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from oscc_gym._numeric import Ints
+from oscc_gym.envs import dynamics
+from oscc_gym.envs.market import Market
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SIZE, _DPI = (7.2, 4.0), 80
+_TEXT_ROWS = 8
+
+
+class _Buyer(NamedTuple):
+    price: float
+    """The offer; or the posted price, so that a refused buyer's value stays hidden."""
+    sale: bool
+    cost: float
+
+
+class Viewer:
+    """Keeps each episode's buyers and draws them. `human` shows the first environment."""
+
+    def __init__(self, market: Market, mode: str) -> None:
+        self._market, self._mode = market, mode
+        self._buyers: list[list[_Buyer]] = [[] for _ in market.books]
+        self._before = market.books.copy()
+        self._figure: Figure | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_figure": None}
+
+    def restart(self, rows: Ints) -> None:
+        for row in rows:
+            self._buyers[row] = []
+        self._remember()
+
+    def record(self) -> None:
+        """Note the buyers served since the last call."""
+        problem = self._market.problem
+        setup = problem.setup
+        for buyers, before, after in zip(self._buyers, self._before, self._market.books, strict=True):
+            if before[dynamics.OVER]:
+                continue
+            posted = setup.p_min + after[dynamics.LAST_POSTED] * (setup.p_max - setup.p_min)
+            sold = int(before[dynamics.SOLD])
+            cost = setup.marginal_costs[sold] if sold < setup.k else np.nan
+            price = posted if problem.posted else before[dynamics.OFFER]
+            buyers.append(_Buyer(price, after[dynamics.SOLD] > sold, cost))
+        self._remember()
+
+    def _remember(self) -> None:
+        self._before = self._market.books.copy()
+        if self._mode == "human":
+            self._show()
+
+    def frames(self) -> list[Any]:
+        if self._mode == "human":
+            return [None] * len(self._buyers)
+        return [
+            (self._text if self._mode == "ansi" else self._picture)(row) for row in range(len(self._buyers))
+        ]
+
+    def close(self) -> None:
+        if self._figure is not None and self._mode == "human":
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+        self._figure = None
+
+    def _status(self, row: int) -> str:
+        problem, book = self._market.problem, self._market.books[row]
+        setup, sold = problem.setup, int(book[dynamics.SOLD])
+        parts = [f"sold {sold}/{setup.k}", f"profit {book[dynamics.PROFIT]:,.2f}"]
+        if sold < setup.k:
+            parts.append(f"next cost {setup.marginal_costs[sold]:,.2f}")
+        if book[dynamics.OVER]:
+            parts.append("no more buyers")
+        elif not problem.posted:
+            parts.append(f"offer {book[dynamics.OFFER]:,.2f}")
+        return " | ".join(parts)
+
+    def _text(self, row: int) -> str:
+        buyers, label = self._buyers[row], "posted" if self._market.problem.posted else "offer"
+        first = max(len(buyers) - _TEXT_ROWS, 0)
+        lines = [
+            f"buyer {number:>5}  {label} {buyer.price:>9,.2f}  cost {buyer.cost:>9,.2f}  "
+            + ("sold" if buyer.sale else "no sale")
+            for number, buyer in enumerate(buyers[first:], first + 1)
+        ]
+        return "\n".join([*lines, self._status(row)]) + "\n"
+
+    def _picture(self, row: int) -> Any:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
+        self._figure = self._figure or Figure(_SIZE, _DPI)
+        canvas: Any = FigureCanvasAgg(self._figure)
+        self._draw(self._figure, row)
+        canvas.draw()
+        return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+    def _show(self) -> None:
+        from matplotlib import pyplot
+
+        self._figure = self._figure or pyplot.figure("oscc-gym", _SIZE, _DPI)
+        if self._figure.canvas.required_interactive_framework is None:  # No screen to open a window on.
+            print(self._status(0))
+        else:
+            self._draw(self._figure, 0)
+            pyplot.pause(0.01)
+
+    def _draw(self, figure: "Figure", row: int) -> None:
+        problem = self._market.problem
+        if not figure.axes:
+            axes = figure.add_axes((0.1, 0.2, 0.87, 0.71))
+            axes.plot([], [], ".", color="#9aa0a6", label="no sale")
+            axes.plot([], [], ".", color="#0072b2", label="sold")
+            axes.plot([], [], color="#d55e00", drawstyle="steps-mid", label="marginal cost")
+            axes.set(xlabel="buyer", ylabel="posted price" if problem.posted else "offer")
+            axes.set_ylim(0, 1.05 * problem.setup.p_max)
+            figure.legend(loc="lower center", ncols=3, frameon=False)
+        axes = figure.axes[0]
+        prices, sales, costs = np.array(self._buyers[row], dtype=np.float64).reshape(-1, 3).T
+        numbers, sold = np.arange(1, len(prices) + 1), sales > 0
+        axes.lines[0].set_data(numbers[~sold], prices[~sold])
+        axes.lines[1].set_data(numbers[sold], prices[sold])
+        axes.lines[2].set_data(numbers, costs)
+        axes.set_xlim(0, max(problem.horizon, len(prices)) + 1)
+        axes.set_title(self._status(row), fontsize=11)

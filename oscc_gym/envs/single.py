@@ -1,0 +1,119 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from oscc_gym._numeric import Bools, Floats
+from oscc_gym.envs import config, dynamics
+from oscc_gym.envs.market import Market
+from oscc_gym.envs.rendering import Viewer
+from oscc_gym.errors import NoEpisodeError
+from oscc_gym.problem import Problem
+
+_ROW = np.zeros(1, dtype=np.int64)
+_SCALARS = (int, np.int64, bool)
+
+
+class SellingEnv(gym.Env[Floats, Any]):
+    """A seller meets buyers one at a time, and each further unit costs at least as much as the last.
+
+    ## Observation
+    Seven float64 numbers. Prices are scaled so that p_min is 0 and p_max is 1.
+
+    | index | answering offers | posting prices |
+    |---|---|---|
+    | 0 | the offer (0 after the last buyer) | the price last posted |
+    | 1 | units sold / k | the same |
+    | 2 | next marginal cost / p_max, at most 1; 1 when sold out | the same |
+    | 3 | min(buyers served / horizon, 1) | the same |
+    | 4 | profit / f*(p_max), at least −1 | the same |
+    | 5 | the highest offer so far | the highest value of a buyer who bought |
+    | 6 | running mean offer, the newest weighted 0.1 | running share of buyers who bought |
+
+    ## Action
+    0 rejects and 1 accepts; accepting with all k units sold sells nothing. With `posted=True` the action
+    is a price, −1 for p_min to 1 for p_max, and a buyer whose hidden value covers it buys. The profit is
+    then value less cost, and units that cost more than p_max are not put on sale.
+
+    ## Reward
+    | name | each step | the episode's sum |
+    |---|---|---|
+    | `ratio` | profit / OPT; against the adaptive adversary, the change in ALG/OPT | ALG/OPT |
+    | `sparse` | 0 until the last step | ALG/OPT |
+    | `regret` | the decision's loss at the instance's dual price, / OPT | ALG/OPT − 1 |
+    | `profit` | price less marginal cost | ALG |
+
+    All but `profit` carry hindsight: train on them, and never feed them to the policy.
+
+    ## End
+    The episode terminates when the buyers run out, and is never truncated. The last `info` has `profit`,
+    `offline_optimum`, `ratio` (OPT/ALG, infinite if ALG ≤ 0), `score` (ALG/OPT) and `sold`. With posted
+    prices every step's `info` has the `revenue` so far.
+
+    ## Arguments
+    `cost`, `k`, `p_min` and `p_max` as for `Setup`, or a whole `setup`; `horizon`, `arrivals`, `reward`,
+    `posted` and `render_mode`. `reset(options={"prices": [...]})` replays a sequence.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": list(config.RENDER_MODES), "render_fps": 20}  # noqa: RUF012
+
+    def __init__(
+        self, problem: Problem | None = None, *, render_mode: str | None = None, **kwargs: Any
+    ) -> None:
+        self.problem = problem or config.build_problem(**kwargs)
+        self.setup = self.problem.setup
+        self.metadata = {**self.metadata, "render_modes": list(config.RENDER_MODES)}
+        self.render_mode = config.checked_render_mode(render_mode)
+        self.observation_space = config.observation_space()
+        self.action_space = config.action_space(self.problem)
+        self._market = Market(self.problem, 1)
+        self._viewer = Viewer(self._market, render_mode) if render_mode else None
+        self._running = False
+        self._action, self._reward, self._ended = np.zeros(1), np.zeros(1), np.zeros(1, dtype=np.bool_)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        prices = config.replayed_prices(self.problem, options)
+        super().reset(seed=seed)
+        if prices is None:
+            self._market.deal(_ROW, [self.np_random])
+        else:
+            self._market.replay(_ROW, [prices])
+        self._running = True
+        if self._viewer:
+            self._viewer.restart(_ROW)
+        return self._market.observations()[0], {}
+
+    def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            raise NoEpisodeError("no buyer is waiting: the episode has ended or not begun; call reset().")
+        market = self._market
+        # This is `Market.step` with its buffers kept, which halves the time of a step.
+        self._action[0] = action if type(action) in _SCALARS else market.as_actions(action)[0]
+        observation = np.empty((1, dynamics.OBSERVATION_SIZE))
+        ended = market.advance(self._action, observation, self._reward, self._ended)
+        info = {}
+        if ended < 0:
+            raise market.invalid(self._action)
+        if ended:
+            self._running = False
+            info = {name: values.item() for name, values in market.outcomes(_ROW).items()}
+        elif self.problem.posted:
+            info = {"revenue": market.books.item(0, dynamics.REVENUE)}
+        if self._viewer:
+            self._viewer.record()
+        return observation[0], self._reward.item(), ended > 0, False, info
+
+    def action_masks(self) -> Bools:
+        """Return whether rejecting, and whether accepting, can do anything now."""
+        return np.asarray(self._market.action_masks()[0])
+
+    def render(self) -> Any:
+        return self._viewer.frames()[0] if self._viewer else None
+
+    def close(self) -> None:
+        if self._viewer:
+            self._viewer.close()

@@ -1,0 +1,162 @@
+"""The native vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from oscc_gym._numeric import Bools, Floats, Ints
+from oscc_gym.envs import config, dynamics
+from oscc_gym.envs.market import Market
+from oscc_gym.envs.rendering import Viewer
+from oscc_gym.errors import InputError, NoEpisodeError, unknown_name
+from oscc_gym.problem import Problem
+
+
+class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
+    """`num_envs` copies of `SellingEnv` in one compiled loop.
+
+    With the same seed and actions it returns what `SyncVectorEnv` returns, `info` included.
+    `autoreset_mode` is an `AutoresetMode` or its value; the other arguments are `SellingEnv`'s.
+    """
+
+    metadata: dict[str, Any] = {  # noqa: RUF012
+        "render_modes": list(config.RENDER_MODES),
+        "render_fps": 20,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        problem: Problem | None = None,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **kwargs: Any,
+    ) -> None:
+        self.problem = problem or config.build_problem(**kwargs)
+        self.setup = self.problem.setup
+        self._market = Market(self.problem, num_envs)
+        self.num_envs = int(num_envs)
+        try:
+            self.autoreset_mode = AutoresetMode(autoreset_mode)
+        except ValueError:
+            raise unknown_name("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode]) from None
+        self.metadata = {
+            **self.metadata,
+            "render_modes": list(config.RENDER_MODES),
+            "autoreset_mode": self.autoreset_mode,
+        }
+        self.render_mode = config.checked_render_mode(render_mode)
+        self.single_observation_space = config.observation_space()
+        self.single_action_space = config.action_space(self.problem)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._viewer = Viewer(self._market, render_mode) if render_mode else None
+        self._rngs: dict[int, np.random.Generator] = {}
+        self._waiting: Ints | None = np.arange(self.num_envs)
+        """The rows whose episode is over, if there are any."""
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        """Reset all environments, or those in `options["reset_mask"]`. Environment i gets seed + i."""
+        prices = config.replayed_prices(self.problem, options)
+        rows = self._masked_rows((options or {}).get("reset_mask"))
+        seeds: Sequence[int | None]
+        if seed is None:
+            seeds = [None] * self.num_envs
+        elif isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+            seeds = range(seed, seed + self.num_envs)
+        elif len(seeds := seed) != self.num_envs:
+            raise InputError(f"got {len(seeds)} seeds for {self.num_envs} environments; give one for each.")
+        for row in rows.tolist():
+            if seeds[row] is not None or row not in self._rngs:
+                self._rngs[row] = seeding.np_random(seeds[row])[0]
+        self._restart(rows, prices)
+        waiting = np.flatnonzero(self._market.over)
+        self._waiting = waiting if len(waiting) else None
+        return self._market.observations(), {}
+
+    def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
+        waiting = self._waiting
+        if waiting is not None and (
+            self.autoreset_mode is not AutoresetMode.NEXT_STEP or len(self._rngs) < self.num_envs
+        ):
+            raise NoEpisodeError(
+                f"no buyer is waiting in environment {waiting[0]}; call reset(), with "
+                "options={'reset_mask': ...} for only the environments that have ended."
+            )
+        observations, rewards, ended, count = self._market.step(actions)
+        if self._viewer:
+            self._viewer.record()
+        info = self._revenue_info(waiting) if self.problem.posted else {}
+        self._waiting = np.flatnonzero(ended) if count else None
+        if count and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            waiting, self._waiting = self._waiting, None
+            info = self._same_step_info(observations, ended)
+        elif count:
+            info = self._outcome_info(ended) | info
+        if waiting is not None:
+            self._restart(waiting)
+            observations = self._market.observations()
+        return observations, rewards, ended, np.zeros(self.num_envs, dtype=np.bool_), info
+
+    def action_masks(self) -> Bools:
+        """Return a row for each environment: whether rejecting, and accepting, can do anything now."""
+        return self._market.action_masks()
+
+    def render(self) -> Any:
+        return tuple(self._viewer.frames()) if self._viewer else None
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if self._viewer:
+            self._viewer.close()
+
+    def _masked_rows(self, mask: Any) -> Ints:
+        if mask is None:
+            return np.arange(self.num_envs)
+        mask = np.asarray(mask)
+        if mask.shape != (self.num_envs,) or mask.dtype != np.bool_ or not mask.any():
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, at least one of them true.")
+        return np.flatnonzero(mask)
+
+    def _restart(self, rows: Ints, prices: Floats | None = None) -> None:
+        if prices is None:
+            self._market.deal(rows, [self._rngs[row] for row in rows.tolist()])
+        else:
+            self._market.replay(rows, [prices] * len(rows))
+        if self._viewer:
+            self._viewer.restart(rows)
+
+    def _outcome_info(self, ended: Bools) -> dict[str, Any]:
+        info = {}
+        for name, values in self._market.outcomes(ended).items():
+            info[name], info[f"_{name}"] = np.zeros(self.num_envs, dtype=values.dtype), ended.copy()
+            info[name][ended] = values
+        return info
+
+    def _revenue_info(self, restarting: Ints | Bools | None) -> dict[str, Any]:
+        stepped = np.ones(self.num_envs, dtype=np.bool_)
+        if restarting is not None:
+            stepped[restarting] = False
+        if not stepped.any():
+            return {}
+        return {"revenue": self._market.books[:, dynamics.REVENUE] * stepped, "_revenue": stepped}
+
+    def _same_step_info(self, observations: Floats, ended: Bools) -> dict[str, Any]:
+        last = np.full(self.num_envs, None, dtype=object)
+        for row in np.flatnonzero(ended):
+            last[row] = observations[row]
+        return {
+            "final_obs": last,
+            "_final_obs": ended.copy(),
+            "final_info": self._outcome_info(ended),
+            "_final_info": ended.copy(),
+            **(self._revenue_info(ended) if self.problem.posted else {}),
+        }
