@@ -1,5 +1,6 @@
 """The protocol that every generator of buyers follows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
@@ -27,7 +28,7 @@ class Arrivals(Protocol):
 class Forecast:
     """What a Bayesian seller knows of the arrivals. Independent prices have one regime."""
 
-    laws: list[tuple[PriceLaw, ...]]
+    laws: Sequence[tuple[PriceLaw, ...]]
     """For each buyer who may come, the price law in each regime."""
     transitions: Floats
     """The chance of going from one regime (row) to another (column) between buyers."""
@@ -45,7 +46,7 @@ class Forecast:
 def continuation_of(lengths: ArrayLike) -> Floats:
     """Return P(T > t | T ≥ t) for t = 1, 2, ..., where T is any of `lengths` with equal chance."""
     at_least = np.cumsum(np.bincount(np.asarray(lengths))[::-1])[::-1][1:]
-    return np.append(at_least[1:], 0) / at_least
+    return np.asarray(np.append(at_least[1:], 0) / at_least)
 
 
 def forecast_of(arrivals: object, setup: Setup, horizon: int) -> Forecast | None:

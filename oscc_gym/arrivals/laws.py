@@ -166,7 +166,7 @@ def _support(law: Any, setup: Setup) -> Floats:
     if high - low > 1e7:
         raise InputError("a discrete law may have 10,000,000 prices in the range; use a continuous one.")
     offset = law.median() % 1
-    return np.arange(np.ceil(low - offset), np.floor(high - offset) + 1) + offset
+    return np.asarray(np.arange(np.ceil(low - offset), np.floor(high - offset) + 1) + offset)
 
 
 def _no_mass(setup: Setup) -> InputError:

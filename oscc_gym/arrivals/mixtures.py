@@ -39,7 +39,7 @@ class RandomLength:
 
     def sample(self, rng: np.random.Generator, setup: Setup, horizon: int) -> Floats:
         lengths = self._lengths(horizon)
-        length = lengths[rng.integers(len(lengths))]
+        length = lengths[int(rng.integers(len(lengths)))]
         return np.asarray(self.arrivals.sample(rng, setup, max(lengths)))[:length]
 
     def forecast(self, setup: Setup, horizon: int) -> Forecast | None:

@@ -1,5 +1,6 @@
 """Recorded prices as episodes."""
 
+import hashlib
 from collections.abc import Iterable
 
 import numpy as np
@@ -48,6 +49,10 @@ class Trace:
         """Fit independent buyers to the record: its prices pooled, and its episodes' lengths."""
         laws = [(cut_to_range(Empirical(self.prices), setup),)] * int(self._lengths.max())
         return Forecast(laws, np.ones((1, 1)), np.ones(1), continuation_of(self._lengths))
+
+    def digest(self) -> str:
+        """Return a hash of the prices and of how they are cut."""
+        return hashlib.sha256(self.prices.tobytes() + self._lengths.tobytes()).hexdigest()
 
     def __repr__(self) -> str:
         return f"Trace({len(self)} episodes from {len(self.prices)} prices)"

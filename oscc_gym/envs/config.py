@@ -35,7 +35,7 @@ def build_problem(
     )
 
 
-def observation_space() -> spaces.Box:
+def observation_space() -> spaces.Space[Any]:
     return spaces.Box(np.array([0.0, 0, 0, 0, -1, 0, 0]), 1.0, dtype=np.float64)
 
 

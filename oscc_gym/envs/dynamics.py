@@ -53,13 +53,13 @@ def _running_mean(books: Floats, i: int, newest: float) -> float:
 
 @inlined
 def _posted_price(rules: Floats, action: float) -> float:
-    return min(rules[P_MIN] + 0.5 * (action + 1.0) * rules[WIDTH], rules[P_MAX])
+    return float(min(rules[P_MIN] + 0.5 * (action + 1.0) * rules[WIDTH], rules[P_MAX]))
 
 
 @inlined
 def _sells(books: Floats, i: int, rules: Floats, offer: float, action: float) -> bool:
     agreed = offer >= _posted_price(rules, action) if rules[POSTED] else action == 1.0
-    return agreed & (books[i, SOLD] < rules[STOCK])
+    return bool(agreed & (books[i, SOLD] < rules[STOCK]))
 
 
 @inlined

@@ -145,4 +145,6 @@ class Market(Ledger):
 
 def competitive_ratios(optima: Floats, profits: Floats) -> Floats:
     """Return OPT/ALG, which is infinite where ALG ≤ 0."""
-    return np.divide(optima, profits, out=np.full(np.shape(profits), np.inf), where=profits > 0)
+    ratios = np.full(np.shape(profits), np.inf)
+    np.divide(optima, profits, out=ratios, where=profits > 0)
+    return ratios

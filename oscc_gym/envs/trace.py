@@ -1,0 +1,95 @@
+"""`OSCC/Trace-v0`: recorded prices as an environment."""
+
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from oscc_gym.envs.config import build_problem
+from oscc_gym.envs.single import SellingEnv
+from oscc_gym.envs.vector import SellingVectorEnv
+from oscc_gym.errors import InputError
+from oscc_gym.prices import History, PriceFileWarning, cut_episodes, read_history
+from oscc_gym.problem import Problem
+from oscc_gym.setups import as_prices
+
+
+class TraceEnv(SellingEnv):
+    """`SellingEnv` on recorded prices. Each reset replays one episode, chosen at random.
+
+    ## Arguments
+    - `prices`: a file, a `History`, an array, or a list of arrays with one for each episode.
+    - `column`, `group`: as for `read_history`. For its other options, read the file first.
+    - `window`, `outside`: as for `cut_episodes`. With no window or group, the series is one episode.
+    - `p_min=None`, `p_max=None` and `horizon=None` take these from the data.
+
+    Offers that cannot cover the first unit's cost are dropped, with a warning that counts them.
+    """
+
+    def __init__(self, *, render_mode: str | None = None, **kwargs: Any) -> None:
+        super().__init__(_recorded_problem(**kwargs), render_mode=render_mode)
+
+
+class TraceVectorEnv(SellingVectorEnv):
+    """The native vector form of `TraceEnv`."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(
+            num_envs, _recorded_problem(**kwargs), autoreset_mode=autoreset_mode, render_mode=render_mode
+        )
+
+
+def _recorded_problem(
+    *,
+    prices: Any = None,
+    column: str | int | None = None,
+    group: str | int | None = None,
+    window: int | None = None,
+    outside: str = "refuse",
+    **kwargs: Any,
+) -> Problem:
+    if prices is None:
+        if kwargs.get("arrivals") is not None:
+            return build_problem(**kwargs)
+        raise InputError(
+            "OSCC/Trace-v0 needs prices; pass prices='file.csv' with column='Price', or an array."
+        )
+    if isinstance(prices, str | os.PathLike):
+        history = read_history(prices, column, group=group)
+    elif column is not None or group is not None:
+        raise InputError("column and group choose from a file; leave them out when prices is not one.")
+    else:
+        history = _as_history(prices)
+    market = {name: kwargs.pop(name) for name in ("cost", "k", "p_min", "p_max", "horizon") if name in kwargs}
+    if setup := kwargs.pop("setup", None):
+        market |= {"cost": setup.cost, "k": setup.k, "p_min": setup.p_min, "p_max": setup.p_max}
+    episodes = cut_episodes(history, window=window, outside=outside, **market)
+    if remarks := history.remarks() + episodes.remarks():
+        warnings.warn(f"{'; '.join(remarks)}.", PriceFileWarning, stacklevel=2)
+    kwargs |= {"setup": episodes.setup, "arrivals": episodes.test.arrivals, "horizon": episodes.test.horizon}
+    return build_problem(**kwargs)
+
+
+def _as_history(prices: Any) -> History:
+    if isinstance(prices, History):
+        return prices
+    if (
+        isinstance(prices, list | tuple | np.ndarray)
+        and np.iterable(prices)
+        and len(prices)
+        and np.ndim(prices[0])
+    ):
+        episodes = [as_prices(episode) for episode in prices]
+        return History(
+            np.concatenate(episodes), groups=np.repeat(range(len(episodes)), list(map(len, episodes)))
+        )
+    return History(as_prices(prices))
