@@ -1,0 +1,13 @@
+"""The seller who never waits."""
+
+from typing import Any
+
+from oscc_agents.tos import TOS
+from oscc_gym import problem_of
+
+
+class Greedy(TOS):
+    """Sell whenever the price covers the next unit's cost."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env, problem_of(env).setup.marginal_costs)

@@ -1,0 +1,124 @@
+"""The settings of a training run, and the defaults tuned for each algorithm."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple
+
+from oscc_agents.base import UnavailableError
+from oscc_gym import Problem
+from oscc_gym.errors import unknown_name
+from oscc_gym.limits import whole_number
+from oscc_gym.problem import REWARDS
+
+
+class Recipe(NamedTuple):
+    steps: int
+    num_envs: int
+    hidden: tuple[int, ...]
+    hyperparameters: dict[str, Any]
+
+
+# Tuned on validation instances of suite v1's tasks.
+RECIPES = {
+    "ppo": Recipe(
+        2_000_000,
+        128,
+        (32, 32),
+        {
+            "n_steps": 64,
+            "batch_size": 2048,
+            "n_epochs": 2,
+            "gamma": 1.0,
+            "gae_lambda": 0.99,
+            "learning_rate": 3e-3,
+        },
+    ),
+    "a2c": Recipe(
+        2_000_000,
+        128,
+        (32, 32),
+        {"n_steps": 8, "gamma": 0.99, "gae_lambda": 0.9, "ent_coef": 0.01, "learning_rate": 2e-3},
+    ),
+    "dqn": Recipe(
+        1_500_000,
+        64,
+        (64, 64),
+        {
+            "learning_rate": 1e-3,
+            "buffer_size": 300_000,
+            "learning_starts": 32_000,
+            "batch_size": 256,
+            "gamma": 0.99,
+            "train_freq": 2,
+            "target_update_interval": 8_000,
+            "exploration_fraction": 0.3,
+            "exploration_final_eps": 0.02,
+        },
+    ),
+    "sac": Recipe(
+        500_000,
+        64,
+        (64, 64),
+        {
+            "learning_rate": 1e-3,
+            "buffer_size": 300_000,
+            "learning_starts": 32_000,
+            "gamma": 0.99,
+            "train_freq": 2,
+            "ent_coef": 0.002,
+        },
+    ),
+}
+
+
+@dataclass(frozen=True)
+class TrainConfig:
+    """How to train. What is left as None takes the algorithm's tuned default."""
+
+    algo: str = "ppo"
+    """ppo, dqn or a2c to answer offers; ppo or sac to post prices."""
+    steps: int | None = None
+    """Buyers to learn from, rounded up to whole rollouts."""
+    reward: str | None = None
+    """By default `regret`, which assigns credit best; `ratio` against the adaptive adversary."""
+    seed: int = 0
+    shield: bool = False
+    """Train behind the shield. The saved policy then always runs behind it."""
+    shield_ratio: float | None = None
+    """The shield's guarantee; by default α*."""
+    num_envs: int | None = None
+    hidden: tuple[int, ...] | None = None
+    """The width of each hidden layer."""
+    hyperparameters: dict[str, Any] = field(default_factory=dict)
+    """Arguments for the SB3 class, over the tuned ones. The learning rate falls linearly to 0."""
+    validation_seed: int = 1000
+    validation_episodes: int = 200
+    checkpoints: int = 25
+
+    def with_settings(self, settings: dict[str, Any]) -> "TrainConfig":
+        names = [entry.name for entry in fields(self)]
+        for name in settings.keys() - names:
+            raise unknown_name("training setting", name, names)
+        return replace(self, **settings)
+
+    def resolved(self, problem: Problem) -> "TrainConfig":
+        """Return these settings, checked and with every default filled in."""
+        if self.algo not in RECIPES:
+            raise unknown_name("algorithm", self.algo, RECIPES)
+        if self.algo not in (allowed := ("ppo", "sac") if problem.posted else ("ppo", "dqn", "a2c")):
+            task = "post prices" if problem.posted else "answer offers"
+            raise UnavailableError(f"{self.algo} cannot learn to {task}; use {' or '.join(allowed)}.")
+        if self.reward is not None and self.reward not in REWARDS:
+            raise unknown_name("reward", self.reward, REWARDS)
+        whole_number("seed", self.seed, 2**31 - 1, least=0)
+        whole_number("validation_episodes", self.validation_episodes)
+        whole_number("checkpoints", self.checkpoints)
+        recipe = RECIPES[self.algo]
+        return replace(
+            self,
+            steps=recipe.steps if self.steps is None else whole_number("steps", self.steps),
+            reward=self.reward or ("ratio" if problem.adaptive else "regret"),
+            shield=self.shield or self.shield_ratio is not None,
+            num_envs=recipe.num_envs if self.num_envs is None else whole_number("num_envs", self.num_envs),
+            hidden=tuple(whole_number("hidden", width) for width in self.hidden or recipe.hidden),
+            hyperparameters=recipe.hyperparameters | self.hyperparameters,
+        )

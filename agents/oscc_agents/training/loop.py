@@ -1,0 +1,154 @@
+"""One training run, top to bottom."""
+
+import copy
+import json
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import stable_baselines3
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from torch.distributions import Distribution
+
+from oscc_agents.learned import as_agent
+from oscc_agents.sb3 import Centred, NativeVecEnv, export
+from oscc_agents.shield import Shield
+from oscc_agents.training.checkpoints import Checkpoints, Trained
+from oscc_agents.training.config import TrainConfig
+from oscc_agents.training.scaling import input_scaling, reward_scale
+from oscc_gym import InputError, Problem
+from oscc_gym.problem import instance_seeds
+
+Progress = Callable[[int, int, float], None]
+
+
+def run(
+    problem: Problem,
+    validation: Problem,
+    config: TrainConfig,
+    tensorboard: str | None,
+    progress: Progress | None,
+) -> Trained:
+    """Train with a resolved config."""
+    steps = config.steps
+    assert steps is not None
+    started = time.process_time()
+    if config.shield:
+        config = replace(config, shield_ratio=Shield(None, problem, config.shield_ratio).ratio)
+    settings = json.loads(json.dumps(asdict(config), default=repr))
+    settings["versions"] = {name: version(name) for name in ("oscc-gym", "stable-baselines3", "torch")}
+    checkpoints = Checkpoints(validation, config.validation_seed, config.validation_episodes, settings)
+    interrupted = False
+    with _lean_torch():
+        model = _build_model(problem, config, tensorboard)
+        callback = _Validate(problem, checkpoints, steps, config.checkpoints, progress)
+        callback.init_callback(model)
+        callback.validate()
+        try:
+            model.learn(steps, callback, tb_log_name=config.algo)
+        except KeyboardInterrupt:
+            interrupted = True
+    model.logger.close()
+    model.policy.load_state_dict(callback.best_parameters)
+    network = checkpoints.best()
+    return Trained(as_agent(network, problem), network, time.process_time() - started, interrupted, model)
+
+
+@contextmanager
+def _lean_torch() -> Iterator[None]:
+    """One thread makes a run repeatable, and checking each distribution's arguments would slow it."""
+    threads, checking = torch.get_num_threads(), Distribution._validate_args
+    torch.set_num_threads(1)
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        Distribution.set_default_validate_args(checking)
+
+
+def _build_model(problem: Problem, config: TrainConfig, tensorboard: str | None) -> BaseAlgorithm:
+    assert config.reward is not None
+    assert config.num_envs is not None
+    seeds = instance_seeds(config.seed, 32, training=True)
+    rewarded = Problem(problem.setup, problem.arrivals, problem.horizon, config.reward, problem.posted)
+    envs = NativeVecEnv(
+        rewarded,
+        config.num_envs,
+        shield=config.shield,
+        ratio=config.shield_ratio,
+        reward_scale=reward_scale(rewarded, seeds),
+    )
+    arguments = dict(config.hyperparameters)
+    rate = arguments.pop("learning_rate")
+    policy = {
+        "net_arch": list(config.hidden or ()),
+        "features_extractor_class": Centred,
+        "features_extractor_kwargs": input_scaling(problem, seeds),
+        **({"log_std_init": -1.0} if problem.posted and config.algo == "ppo" else {}),
+        **arguments.pop("policy_kwargs", {}),
+    }
+    try:
+        model: BaseAlgorithm = getattr(stable_baselines3, config.algo.upper())(
+            "MlpPolicy",
+            envs,
+            learning_rate=rate if callable(rate) else lambda remaining: rate * max(remaining, 0.0),
+            policy_kwargs=policy,
+            seed=config.seed,
+            device="cpu",
+            tensorboard_log=tensorboard,
+            **arguments,
+        )
+    except (TypeError, AssertionError) as error:
+        raise InputError(f"{config.algo} refused its hyperparameters: {error}.") from error
+    if tensorboard is None:
+        model.set_logger(Logger(None, []))  # SB3's own logger would leave an empty folder behind.
+    envs.seed(seeds[0])
+    if not problem.adaptive:
+        # First episodes of unequal length, so that every rollout sees early and late buyers alike.
+        first = problem.instance(seeds[0])
+        cuts = np.linspace(1, len(first), config.num_envs).astype(int)
+        envs.set_options([{"prices": first[:cut]} for cut in cuts])
+    return model
+
+
+class _Validate(BaseCallback):
+    """Offers a checkpoint at even intervals and at the end, and reports progress."""
+
+    def __init__(
+        self, problem: Problem, checkpoints: Checkpoints, steps: int, count: int, progress: Progress | None
+    ) -> None:
+        super().__init__()
+        self._problem, self._checkpoints, self._progress = problem, checkpoints, progress
+        self._steps, self._interval = steps, steps / count
+        self._due = 0.0
+        self.best_parameters: dict[str, Any] = {}
+
+    def validate(self) -> None:
+        done = self.model.num_timesteps
+        score = self._checkpoints.offer(export(self.model, self._problem), done)
+        if score == self._checkpoints.best_score:
+            self.best_parameters = copy.deepcopy(self.model.policy.state_dict())
+        if done:
+            self.logger.record("validation/score", score)
+        self._due = (done // self._interval + 1) * self._interval
+        if self._progress:
+            self._progress(min(done, self._steps), self._steps, self._checkpoints.best_score)
+
+    def _on_rollout_start(self) -> None:
+        if self.model.num_timesteps >= self._due:
+            self.validate()
+
+    def _on_training_end(self) -> None:
+        self.validate()
+        self.logger.dump(self.model.num_timesteps)
+
+    def _on_step(self) -> bool:
+        return True

@@ -1,0 +1,55 @@
+"""Bringing inputs and rewards to a size that a small network learns from quickly."""
+
+from typing import Any
+
+import numpy as np
+
+from oscc_agents.base import HIGHEST, NEXT_COST, OFFER, PROFIT, RECENT, SOLD, TIME
+from oscc_agents.rollout import play
+from oscc_agents.static import Static
+from oscc_gym import Problem, theory
+from oscc_gym._numeric import Floats
+from oscc_gym.envs.dynamics import OBSERVATION_SIZE
+
+_PROGRESS = [SOLD, NEXT_COST, TIME, PROFIT]
+_FLOOR = 0.02
+"""The least spread that whitening assumes, so that a constant input is not blown up."""
+
+
+def input_scaling(problem: Problem, seeds: range) -> dict[str, Any]:
+    """Return the centre and the matrix for `Centred`.
+
+    Sales, cost, time and profit rise together, and a good policy hangs on their small differences: whether
+    it is ahead of schedule or behind. So these four are whitened, over a fixed-price seller's episodes.
+    """
+    centre, gain = np.full(OBSERVATION_SIZE, 0.5), 2 * np.eye(OBSERVATION_SIZE)
+    gain[[OFFER, HIGHEST, RECENT], [OFFER, HIGHEST, RECENT]] = (1 if problem.posted else 8), 1, 2
+    if not problem.adaptive:
+        recorder = _Recorder(problem, len(seeds))
+        play(recorder, problem, [problem.instance(seed) for seed in seeds])
+        seen = np.concatenate(recorder.seen)
+        variances, axes = np.linalg.eigh(np.cov(seen[:, _PROGRESS].T))
+        centre = seen.mean(axis=0)
+        gain[np.ix_(_PROGRESS, _PROGRESS)] = axes * (variances + _FLOOR**2) ** -0.5 @ axes.T
+    return {"centre": centre.tolist(), "gain": gain.tolist()}
+
+
+def reward_scale(problem: Problem, seeds: range) -> float:
+    """Return the factor that makes a step's reward about as large as a scaled price."""
+    setup = problem.setup
+    if problem.reward == "profit":
+        return 1 / setup.price_width
+    if problem.adaptive or problem.reward == "sparse":
+        return 1.0
+    optima = [theory.offline_optimum(setup, problem.instance(seed)) for seed in seeds]
+    return float(np.mean(optima)) / setup.price_width
+
+
+class _Recorder(Static):
+    def __init__(self, problem: Problem, episodes: int) -> None:
+        super().__init__(problem, episodes=episodes)
+        self.seen: list[Floats] = []
+
+    def act(self, observations: Floats, *arguments: Any) -> Any:
+        self.seen.append(observations)
+        return super().act(observations, *arguments)
