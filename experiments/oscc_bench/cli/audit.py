@@ -1,0 +1,109 @@
+"""`oscc audit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from oscc_bench.cli.options import AllowPickle, Json, ProblemOptions, Seed, given
+from oscc_bench.cli.output import progress, say, show_json, show_table
+from oscc_bench.encoding import figure
+
+if TYPE_CHECKING:
+    from oscc_bench.auditing import Audit
+    from oscc_gym import Problem
+
+_REPORTED = (
+    "ratio",
+    "nominal_ratio",
+    "guarantee",
+    "optimal_ratio",
+    "randomized",
+    "method",
+    "decisions",
+    "prices",
+    "nominal_prices",
+)
+
+
+def audit(
+    agent: Annotated[str, Argument(help="A name, a weights file or module:factory.")],
+    problem: ProblemOptions,
+    budget: Annotated[int | None, Option(help="The most decisions to ask for. By default 3,000,000.")] = None,
+    seed: Seed = 0,
+    csv: Annotated[Path | None, Option(help="Save the worst sequence to this file.")] = None,
+    nominal_csv: Annotated[Path | None, Option(help="Save the worst sequence of the nominal length.")] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the worst sequence into this PNG, SVG or PDF file.")
+    ] = None,
+    allow_pickle: AllowPickle = False,
+    json: Json = False,
+) -> None:
+    """Search for the sequence on which an agent does worst.
+
+    With no setup options, a weights file is audited on the setup it was trained for.
+    """
+    from oscc_agents import make
+    from oscc_bench.auditing import search
+    from oscc_bench.cli.loading import running
+    from oscc_gym._files import check_writable
+    from oscc_gym.envs import SellingEnv
+
+    for path in filter(None, (csv, nominal_csv)):
+        check_writable(path)
+    if plot:
+        from oscc_bench.plots import checked_format
+
+        checked_format(plot)
+    target = _problem_for(agent, problem)
+    with progress() as update, running(agent):
+        found = search.audit(
+            make(agent, SellingEnv(target), allow_pickle=allow_pickle),
+            target,
+            search.DEFAULT_BUDGET if budget is None else budget,
+            seed,
+            progress=lambda done, total: update("searching", done, total),
+        )
+    if csv:
+        found.save_csv(csv)
+    if nominal_csv:
+        found.save_csv(nominal_csv, nominal=True)
+    if plot:
+        found.plot(plot)
+    if json:
+        show_json(
+            {"agent": agent, "setup": target.setup.to_dict()}
+            | {name: getattr(found, name) for name in _REPORTED}
+        )
+    else:
+        _show(agent, found)
+
+
+def _problem_for(agent: str, options: ProblemOptions) -> "Problem":
+    from oscc_agents import load
+    from oscc_agents.registry import split_shield
+    from oscc_bench.cli.loading import load_problem
+
+    name = split_shield(agent)[2]
+    if name.endswith(".safetensors") and not any(map(given, vars(options).values())):
+        return load(name).problem
+    return load_problem(options, only_training=True).train
+
+
+def _show(agent: str, found: "Audit") -> None:
+    say(f"{agent} on {found.setup}")
+    say()
+    rows = [
+        ("any length", figure(found.ratio, 4), f"{len(found.prices):,}"),
+        ("the nominal length", figure(found.nominal_ratio, 4), f"{len(found.nominal_prices):,}"),
+    ]
+    show_table(["worst sequence found", "ratio", "buyers"], rows)
+    say()
+    say(f"These are lower bounds on its worst case, from {found.decisions:,} decisions; worse may exist.")
+    if found.randomized:
+        say("It is randomized, so the sequences were fixed in advance and scored by its expected profit.")
+    proven = "none" if found.guarantee in (None, float("inf")) else f"at most {figure(found.guarantee, 4)}"
+    say(
+        f"Proven guarantee: {proven}. "
+        f"The best of any deterministic rule is α* = {figure(found.optimal_ratio, 4)}."
+    )

@@ -1,0 +1,113 @@
+"""From the command line's options to a problem, and to agents whose failures are reported in one line."""
+
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass, replace
+from os.path import isfile
+from typing import Any
+
+from oscc_bench.cli.options import NumberOptions, ProblemOptions, SetupOptions, given
+from oscc_bench.cli.output import note
+from oscc_bench.environments import make_problem
+from oscc_gym import InputError, Problem, cut_episodes, read_history
+
+
+@dataclass(frozen=True)
+class Loaded:
+    train: Problem
+    """What agents are fitted on."""
+    test: Problem
+    source: str
+    """Where the buyers come from, in words."""
+    in_sample: bool = False
+    """Whether the two are the same recorded prices."""
+    guarantee_covers_raw: bool = True
+    notes: tuple[str, ...] = ()
+
+
+def setup_arguments(options: SetupOptions, numbers: NumberOptions, *, shared: bool = False) -> dict[str, Any]:
+    """Return the arguments for `Setup`. If `shared`, `numbers` are the price file's in the first place."""
+    arguments = given(replace(options, cost_column=None))
+    text = options.cost or ""
+    named = text.partition(":")[0].strip().lower().isalpha() and not (options.cost_column and isfile(text))
+    if not named and (isfile(text) or options.cost_column):
+        arguments["cost"] = _read_costs(text, options.cost_column, given(numbers), shared)
+    elif options.cost_column:
+        raise InputError("--cost-column chooses from a file; pass the file as --cost.")
+    elif text and not named:
+        try:
+            arguments["cost"] = [float(part) for part in text.split(",")]
+        except ValueError:
+            raise InputError(
+                f"--cost {text!r} is no cost name, list of numbers or existing file; see `oscc solve --help`."
+            ) from None
+    return arguments
+
+
+def _read_costs(path: str, column: str | None, numbers: dict[str, Any], shared: bool) -> Any:
+    try:
+        history = read_history(path, column, date_column="none", **({} if shared else numbers))
+    except InputError as error:
+        if shared and numbers:
+            return _read_costs(path, column, numbers, shared=False)
+        raise InputError(str(error).replace("--column", "--cost-column")) from None
+    for remark in history.remarks():
+        note(f"{path}: {remark}.")
+    return history.prices
+
+
+def load_problem(options: ProblemOptions, *, only_training: bool = False) -> Loaded:
+    market, env = options.market, options.market.env or "OSCC/Random-v0"
+    arguments = setup_arguments(options.setup, options.numbers, shared=market.prices is not None)
+    arguments |= {} if market.horizon is None else {"horizon": market.horizon}
+    if market.prices is None:
+        for name in given(replace(market, env=None, horizon=None)) | given(options.columns):
+            raise InputError(f"--{name.replace('_', '-')} applies to a price file; pass one with --prices.")
+        if "trace" in env.casefold():
+            raise InputError(f"{env} replays a price file; pass one with --prices.")
+        problem = make_problem(env, **arguments)
+        return Loaded(problem, problem, env)
+    posted = market.env is not None and "trace" not in env.casefold()
+    if posted and not make_problem(env).posted:
+        raise InputError(f"--prices brings its own buyers, so it cannot go with {env}; leave --env out.")
+    history = read_history(market.prices, **given(options.columns), **given(options.numbers))
+    # A range taken from the earlier part holds all that training sees, whatever the later part does.
+    harmless = only_training and not arguments.keys() & {"p_min", "p_max"}
+    episodes = cut_episodes(
+        history,
+        window=market.window,
+        split=_split(market.split),
+        outside=market.outside or ("clip" if harmless else "refuse"),
+        posted=posted,
+        **arguments,
+    )
+    remarks = (replace(episodes, below=0, above=0, left_out=0) if harmless else episodes).remarks()
+    notes = tuple(f"{remark}." for remark in history.remarks() + remarks)
+    for sentence in notes:
+        note(sentence)
+    source = f"{market.prices.name}, {history.column}"
+    return Loaded(
+        episodes.train, episodes.test, source, not episodes.is_split, episodes.guarantee_covers_raw, notes
+    )
+
+
+def _split(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+@contextmanager
+def running(agent: str) -> Iterator[None]:
+    """Turn an agent's exception into one line with its place, and keep its prints off standard output."""
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        raise InputError(f"the agent {agent} raised {error!r} at {place.filename}:{place.lineno}.") from error

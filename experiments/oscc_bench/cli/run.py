@@ -1,0 +1,110 @@
+"""`oscc run` and `oscc report`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, BadParameter, Exit, Option
+
+from oscc_bench.cli.options import AllowPickle, Json, listed
+from oscc_bench.cli.output import note, progress, say, show_json, show_table
+
+if TYPE_CHECKING:
+    from oscc_bench.report import Results
+
+
+def run(
+    suite: Annotated[str, Argument(help="v1, quick, or a TOML file.")],
+    agents: Annotated[
+        str | None, Option(help="With commas between; train:ppo is trained for each task and seed.")
+    ] = None,
+    tasks: Annotated[str | None, Option(help="Only these tasks, with commas between.")] = None,
+    seeds: Annotated[str | None, Option(help="The training seeds, with commas between.")] = None,
+    out: Annotated[Path | None, Option(help="The folder for the results. By default runs/SUITE.")] = None,
+    jobs: Annotated[int, Option(help="Processes on this machine.")] = 1,
+    scheduler: Annotated[
+        str | None, Option(help="A Dask scheduler's address, to run on its workers.")
+    ] = None,
+    allow_pickle: AllowPickle = False,
+    json: Json = False,
+) -> None:
+    """Train, score and audit agents on a suite. The same command resumes.
+
+    The exit status is 1 if an agent failed.
+    """
+    import oscc_bench
+
+    try:
+        numbers = None if seeds is None else [int(seed) for seed in listed(seeds) or ()]
+    except ValueError:
+        raise BadParameter(f"--seeds takes whole numbers as in 1,2,3, not {seeds!r}.") from None
+    folder = out or Path("runs") / Path(suite).stem
+    with progress() as update, redirect_stdout(sys.stderr):
+        results = oscc_bench.run(
+            suite,
+            folder,
+            listed(agents),
+            tasks=listed(tasks),
+            seeds=numbers,
+            jobs=jobs,
+            scheduler=scheduler,
+            allow_pickle=allow_pickle,
+            progress=update,
+        )
+    _show(results, folder, json)
+    if results.failures:
+        raise Exit(1)
+
+
+def report(
+    folder: Annotated[Path, Argument(help="The folder of a run.")],
+    out: Annotated[Path | None, Option(help="Write there, and leave the run's folder as it is.")] = None,
+    json: Json = False,
+) -> None:
+    """Redraw a run's page and tables from its stored results."""
+    from oscc_bench.report import write_report
+
+    _show(write_report(folder, out), out or folder, json)
+
+
+def _show(results: "Results", folder: Path, json: bool) -> None:
+    from oscc_bench.report import tables
+
+    for kind, words, cells in (
+        ("note", "does not run", results.unavailable),
+        ("error", "failed", results.failures),
+    ):
+        tasks: dict[tuple[str, str], dict[str, None]] = {}
+        for cell in cells:
+            tasks.setdefault((cell["agent"], cell["message"]), {})[cell["task"]] = None
+        for (agent, message), names in tasks.items():
+            note(f"{agent} {words} on {', '.join(names)}: {message}", kind)
+    if json:
+        show_json(
+            {
+                "results": list(map(_plain, results.rows.values())),
+                "leaderboard": list(map(_plain, results.leaderboard)),
+                "failures": results.failures,
+                "unavailable": results.unavailable,
+                "report": str(folder / "report.html"),
+            }
+        )
+        return
+    summaries = tables.summaries(results)
+    for table in (summaries["mean_ratios"], summaries["leaderboard"]):
+        say(table.caption)
+        show_table(table.titles(), table.texts())
+        say()
+    say(f"Report: {folder / 'report.html'}")
+
+
+def _plain(record: Any) -> dict[str, Any]:
+    """Return a record's figures, with each estimate's interval beside it."""
+    plain: dict[str, Any] = {}
+    for name, value in vars(record).items():
+        if isinstance(value, tuple):
+            plain |= {name: value[0], f"{name}_interval": value[1:]}
+        elif name != "cells":
+            plain[name] = value
+    return plain

@@ -1,0 +1,49 @@
+"""The report as one HTML page that loads nothing and runs nothing."""
+
+import base64
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from oscc_bench import plots
+from oscc_bench.encoding import figure, printable
+from oscc_bench.report import charts, tables
+from oscc_bench.report.results import Results
+from oscc_gym import Setup
+
+_TASK_CHARTS = {
+    "Mean ratio against audited worst case": charts.average_against_worst,
+    "Validation score during training": charts.learning_curves,
+    "Acceptance boundaries over TOS's threshold": charts.boundaries,
+    "The worst sequence found for each agent": charts.witnesses,
+}
+
+
+def to_html(results: Results) -> str:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters |= {"figure": figure, "text": printable, "embedded": _embedded}
+    tasks = [
+        {
+            **task,
+            "setup": Setup(**task["setup"]),
+            "table": tables.details(results, name),
+            "charts": {text: chart for text, draw in _TASK_CHARTS.items() if (chart := draw(results, name))},
+            "absent": {
+                cell["agent"]: cell["message"] for cell in results.unavailable if cell["task"] == name
+            },
+        }
+        for name, task in results.tasks.items()
+    ]
+    return environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
+        run=results.manifest,
+        failures=results.failures,
+        tables=tables.summaries(results),
+        overview=charts.overview(results),
+        profiles=charts.profiles(results),
+        tasks=tasks,
+    )
+
+
+def _embedded(picture: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(plots.render(picture, "svg")).decode()

@@ -1,0 +1,173 @@
+"""A stored run, summarised for each task and agent, and for each agent over all tasks."""
+
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oscc_bench import statistics
+from oscc_bench.runs.store import Store
+from oscc_bench.statistics import Estimate
+from oscc_gym import InputError
+from oscc_gym._numeric import Floats
+from oscc_gym.envs.market import competitive_ratios
+
+BASELINE, YARDSTICK = "tos", "bayes"
+
+
+@dataclass(frozen=True)
+class Row:
+    """One agent on one task, over its training seeds."""
+
+    task: str
+    agent: str
+    seeds: int
+    mean_ratio: Estimate
+    """Seeds and instances are both resampled."""
+    median_seed_ratio: float
+    """The median of the seeds' mean ratios."""
+    p95_ratio: float
+    worst_ratio: float
+    infinite_ratios: int
+    mean_score: float
+    gain_over_tos: Estimate | None
+    """The difference in score from TOS, instance by instance."""
+    gap_to_bayes: float | None
+    """The mean ratio less that of `bayes`."""
+    audited_ratio: float | None
+    """The worst that the audit found for any seed: a lower bound on the worst case."""
+    audited_nominal_ratio: float | None
+    guarantee: float | None
+    override_rate: float | None
+    cells: list[dict[str, Any]] = field(repr=False)
+    """The stored record of each seed."""
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One agent over the tasks that it ran on. Compare it only with agents that ran on the same ones."""
+
+    agent: str
+    tasks: int
+    score: Estimate
+    """The interquartile mean of ALG/OPT over tasks and seeds."""
+    tos_score: float | None
+    """The same for TOS on these tasks."""
+    beats_tos: Estimate | None
+    """The probability of improvement."""
+    infinite_ratios: int
+    audit_over_optimal: float | None
+    """The largest audited ratio as a multiple of the task's α*."""
+
+
+class Results:
+    """A run's `rows`, `leaderboard` and `failures`. `manifest` has its settings and tasks."""
+
+    def __init__(self, manifest: dict[str, Any], cells: dict[tuple[str, str], list[dict[str, Any]]]) -> None:
+        self.manifest, self._cells = manifest, cells
+        self.tasks: dict[str, dict[str, Any]] = {task["name"]: task for task in manifest["tasks"]}
+        self.agents: list[str] = [entry["name"] for entry in manifest["agents"]]
+        missing = [{**cell, **cell["failure"]} for cell in manifest["cells"] if "failure" in cell]
+        names = "task", "agent", "seed", "message"
+        self.failures = [{name: cell[name] for name in names} for cell in missing if not cell["unavailable"]]
+        """The cells whose agent raised."""
+        self.unavailable = [{name: cell[name] for name in names} for cell in missing if cell["unavailable"]]
+        """The cells whose agent cannot run on the task by its nature."""
+
+    @cached_property
+    def rows(self) -> dict[tuple[str, str], Row]:
+        """By task and agent."""
+        pairs = [(task, agent) for task in self.tasks for agent in self.agents]
+        return {pair: self._row(*pair) for pair in pairs if pair in self._cells}
+
+    @cached_property
+    def leaderboard(self) -> list[Standing]:
+        """The agents that ran on the most tasks first, and the best first among them."""
+        standings = [self._standing(agent) for agent in self.agents if self.runs(agent)]
+        return sorted(standings, key=lambda standing: (-standing.tasks, -standing.score.value))
+
+    def runs(self, agent: str) -> dict[str, Floats]:
+        """Return, for each task that the agent ran on, the mean score of each seed."""
+        found = {task: self._scores(task, agent) for task in self.tasks}
+        return {task: scores.mean(axis=1) for task, scores in found.items() if scores is not None}
+
+    def rows_of(self, task: str) -> list[Row]:
+        return [row for row in self.rows.values() if row.task == task]
+
+    def _scores(self, task: str, agent: str) -> Floats | None:
+        """Return ALG/OPT within [0, 1], with a row for each seed and a column for each instance."""
+        cells = self._cells.get((task, agent))
+        if not cells:
+            return None
+        # Against the adaptive adversary a seed that never draws is played once, and one that does more often.
+        width = max(len(cell["scores"]) for cell in cells)
+        return np.clip([np.resize(cell["scores"], width) for cell in cells], 0.0, 1.0)
+
+    def _row(self, task: str, agent: str) -> Row:
+        cells, scores = self._cells[task, agent], self._scores(task, agent)
+        assert scores is not None
+        ratios = competitive_ratios(np.ones_like(scores), scores)
+        baseline, yardstick = self._scores(task, BASELINE), self._cells.get((task, YARDSTICK))
+        audits = [cell["audit"] for cell in cells if cell["audit"]]
+        guarantees, overrides = (
+            [cell["summary"][key] for cell in cells] for key in ("guarantee", "override_rate")
+        )
+        mean_ratio = statistics.mean(ratios)
+        gap = mean_ratio.value - float(yardstick[0]["summary"]["mean_ratio"]) if yardstick else np.nan
+        return Row(
+            task=task,
+            agent=agent,
+            seeds=len(cells),
+            mean_ratio=mean_ratio,
+            median_seed_ratio=float(np.median(ratios.mean(axis=1))),
+            p95_ratio=statistics.percentile(ratios, 95),
+            worst_ratio=float(ratios.max()),
+            infinite_ratios=int(np.isinf(ratios).sum()),
+            mean_score=float(scores.mean()),
+            gain_over_tos=None if baseline is None else statistics.paired_difference(scores, baseline[0]),
+            gap_to_bayes=None if np.isnan(gap) else round(gap, 7) + 0.0,
+            audited_ratio=max((float(audit["ratio"]) for audit in audits), default=None),
+            audited_nominal_ratio=max((float(audit["nominal_ratio"]) for audit in audits), default=None),
+            guarantee=None if None in guarantees else max(map(float, guarantees)),
+            override_rate=None if None in overrides else float(np.mean(overrides)),
+            cells=cells,
+        )
+
+    def _standing(self, agent: str) -> Standing:
+        runs, baseline = self.runs(agent), self.runs(BASELINE)
+        ours, rows = list(runs.values()), [self.rows[task, agent] for task in runs]
+        theirs = [baseline[task] for task in runs] if runs.keys() <= baseline.keys() else None
+        audited = [r.audited_ratio / self.tasks[r.task]["optimal_ratio"] for r in rows if r.audited_ratio]
+        return Standing(
+            agent=agent,
+            tasks=len(runs),
+            score=statistics.interquartile_mean(ours),
+            tos_score=statistics.interquartile_mean(theirs).value if theirs else None,
+            beats_tos=statistics.probability_of_improvement(ours, theirs) if theirs else None,
+            infinite_ratios=sum(row.infinite_ratios for row in rows),
+            audit_over_optimal=max(audited, default=None),
+        )
+
+
+def read_results(folder: str | os.PathLike[str]) -> Results:
+    """Return the results that `run` stored in a folder. Nothing is computed again but the statistics."""
+    store = Store(folder)
+    manifest = store.read("run.json")
+    if manifest is None:
+        raise InputError(
+            f"{Path(folder) / 'run.json'} is missing or damaged; `oscc run --out {folder}` writes it."
+        )
+    cells: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for entry in (entry for entry in manifest["cells"] if "key" in entry):
+        if (cell := store.cell(entry["key"])) is None:
+            raise InputError(
+                f"the cell {entry['key']} in {folder} is missing or damaged; "
+                "the same `oscc run` makes it again."
+            )
+        training = store.read(f"weights/{entry['weights']}.json") if "weights" in entry else None
+        cell |= entry | {"training_seconds": training and training["seconds"]}
+        cells.setdefault((entry["task"], entry["agent"]), []).append(cell)
+    return Results(manifest, cells)

@@ -1,0 +1,138 @@
+"""Running a suite: train what is missing, score what is missing, and write the report."""
+
+import os
+import platform
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from oscc_agents.network import Network
+from oscc_agents.training import require_extra
+from oscc_bench.report import Results, write_report
+from oscc_bench.runs.jobs import Failure, versions
+from oscc_bench.runs.plan import Cell, plan
+from oscc_bench.runs.store import Store, key_of
+from oscc_bench.runs.suite import Suite, Task, load_suite
+from oscc_bench.runs.workers import Jobs, workers
+from oscc_gym import theory
+from oscc_gym._files import check_writable
+from oscc_gym.limits import whole_number
+
+Progress = Callable[[str, int, int], None]
+
+
+def run(
+    suite: Suite | str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    agents: Sequence[str] | None = None,
+    *,
+    tasks: Sequence[str] | None = None,
+    seeds: Sequence[int] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    allow_pickle: bool = False,
+    progress: Progress | None = None,
+) -> Results:
+    """Train, evaluate and audit each task, agent and seed, and write the report into `out`.
+
+    Cells already in `out` with the same settings and weights are kept, so the same call resumes a run.
+
+    Args:
+        suite: A `Suite`, the name of a built-in one, or a TOML file.
+        agents: In place of the suite's. `train:ppo` is trained for each task and training seed.
+        tasks: Only these tasks.
+        seeds: In place of the suite's training seeds.
+        jobs: The number of processes on this machine.
+        scheduler: The address of a Dask scheduler, to run on its workers instead.
+        allow_pickle: Allow SB3 `.zip` files as agents.
+        progress: Called with the stage, the jobs done and the jobs in all.
+    """
+    suite = (suite if isinstance(suite, Suite) else load_suite(suite)).narrowed(agents, tasks, seeds)
+    check_writable(out, folder=True)
+    store, cells = Store(out), plan(suite, allow_pickle)
+    store.read("run.json")  # Refuses a folder of a newer format before anything in it is replaced.
+    with workers(whole_number("jobs", jobs, 1024), scheduler) as submit:
+
+        def work(stage: str, missing: Jobs) -> Any:
+            for done, result in enumerate(submit(missing), 1):
+                yield result
+                if progress:
+                    progress(stage, done, len(missing))
+
+        _train(cells, store, work, local=scheduler is None)
+        _score(cells, suite, store, work)
+    store.write("run.json", _manifest(suite, cells), indent=1)
+    return write_report(out)
+
+
+def _train(cells: list[Cell], store: Store, work: Callable[[str, Jobs], Any], *, local: bool) -> None:
+    waiting: dict[str, list[Cell]] = {}
+    for cell in cells:
+        if cell.training:
+            key = key_of(cell.training_settings())
+            if network := store.weights(key):
+                cell.use(network)
+            else:
+                waiting.setdefault(key, []).append(cell)
+    if waiting and local:
+        require_extra("stable_baselines3")
+    for key, result in work(
+        "training", {key: group[0].training for key, group in waiting.items() if group[0].training}
+    ):
+        if isinstance(result, Failure):
+            for cell in waiting[key]:
+                cell.failure = result
+            continue
+        network = Network.from_bytes(result[0])
+        store.write(
+            f"weights/{key}.json",
+            {"settings": waiting[key][0].training_settings(), "seconds": round(result[1], 1)},
+        )
+        network.save(store.folder / f"weights/{key}.safetensors")
+        for cell in waiting[key]:
+            cell.use(network)
+
+
+def _score(cells: list[Cell], suite: Suite, store: Store, work: Callable[[str, Jobs], Any]) -> None:
+    waiting: dict[str, list[Cell]] = {}
+    for cell in cells:
+        if cell.failure is None and store.cell(key := cell.key(suite)) is None:
+            waiting.setdefault(key, []).append(cell)
+    for key, result in work("scoring", {key: group[0].job(suite) for key, group in waiting.items()}):
+        if isinstance(result, Failure):
+            for cell in waiting[key]:
+                cell.failure = result
+        else:
+            store.write(f"cells/{key}.json", {"settings": waiting[key][0].settings(suite), **result})
+
+
+def _manifest(suite: Suite, cells: list[Cell]) -> dict[str, Any]:
+    return {
+        "suite": suite.name,
+        "episodes": suite.episodes,
+        "audit_budget": suite.audit_budget,
+        "validation_seed": suite.validation_seed,
+        "test_seed": suite.test_seed,
+        "versions": versions(),
+        "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
+        "tasks": [_describe(task) for task in suite.tasks],
+        "agents": [asdict(entry) for entry in suite.agents],
+        "cells": [
+            {"task": cell.task.name, "agent": cell.entry.name, "seed": cell.seed}
+            | ({"failure": asdict(cell.failure)} if cell.failure else {"key": cell.key(suite)})
+            | ({"weights": key_of(cell.training_settings())} if cell.training else {})
+            for cell in cells
+        ],
+    }
+
+
+def _describe(task: Task) -> dict[str, Any]:
+    setup = task.problem.setup
+    return {
+        "name": task.name,
+        "env": task.env,
+        "setup": setup.to_dict(),
+        "horizon": task.problem.horizon,
+        "optimal_ratio": theory.optimal_threshold(setup).ratio,
+        "randomized_ratio": theory.randomized_ratio(setup),
+    }
