@@ -11,6 +11,7 @@ import numpy as np
 from oscc_gym._numeric import Bools, Floats, Ints, compiled
 
 _BISECTIONS = 24
+_ROUNDING = 1 + 1e-11
 
 
 class Limits(NamedTuple):
@@ -50,6 +51,8 @@ def _survey(best: Floats, costs: Floats, sold: int, profit: float, limits: Limit
         flooded += max(best[made], p_min) - costs[made]
         kept += best[made] > p_min
         made += 1
+    if ratio * profit < flooded <= ratio * profit * _ROUNDING:
+        flooded = ratio * profit  # W may start flat, and there one last bit would drop the price to p_min.
     covered, first = ratio * profit >= optimum, np.nan
     while ratio * profit < max_profit:
         while price < p_max and flooded <= ratio * profit:
