@@ -21,7 +21,7 @@ from oscc_agents.learned import as_agent
 from oscc_agents.sb3 import Centred, NativeVecEnv, export
 from oscc_agents.shield import Shield
 from oscc_agents.training.checkpoints import Checkpoints, Trained
-from oscc_agents.training.config import TrainConfig
+from oscc_agents.training.config import RECIPES, TrainConfig
 from oscc_agents.training.scaling import input_scaling, reward_scale
 from oscc_gym import InputError, Problem
 from oscc_gym.problem import instance_seeds
@@ -46,7 +46,7 @@ def run(
     settings["versions"] = {name: version(name) for name in ("oscc-gym", "stable-baselines3", "torch")}
     checkpoints = Checkpoints(validation, config.validation_seed, config.validation_episodes, settings)
     interrupted = False
-    with _lean_torch():
+    with _lean_torch(), _blaming(config):
         model = _build_model(problem, config, tensorboard)
         callback = _Validate(problem, checkpoints, steps, config.checkpoints, progress)
         callback.init_callback(model)
@@ -74,6 +74,19 @@ def _lean_torch() -> Iterator[None]:
         Distribution.set_default_validate_args(checking)
 
 
+@contextmanager
+def _blaming(config: TrainConfig) -> Iterator[None]:
+    """SB3 meets a bad argument anywhere from its constructor to its first update."""
+    tuned = RECIPES[config.algo].hyperparameters
+    own = {name: value for name, value in config.hyperparameters.items() if tuned.get(name, tuned) != value}
+    try:
+        yield
+    except (ArithmeticError, AssertionError, RuntimeError, TypeError, ValueError) as error:
+        if not own or isinstance(error, InputError):
+            raise
+        raise InputError(f"{config.algo} refused its hyperparameters {own}: {error}.") from error
+
+
 def _build_model(problem: Problem, config: TrainConfig, tensorboard: str | None) -> BaseAlgorithm:
     assert config.reward is not None
     assert config.num_envs is not None
@@ -95,19 +108,16 @@ def _build_model(problem: Problem, config: TrainConfig, tensorboard: str | None)
         **({"log_std_init": -1.0} if problem.posted and config.algo == "ppo" else {}),
         **arguments.pop("policy_kwargs", {}),
     }
-    try:
-        model: BaseAlgorithm = getattr(stable_baselines3, config.algo.upper())(
-            "MlpPolicy",
-            envs,
-            learning_rate=rate if callable(rate) else lambda remaining: rate * max(remaining, 0.0),
-            policy_kwargs=policy,
-            seed=config.seed,
-            device="cpu",
-            tensorboard_log=tensorboard,
-            **arguments,
-        )
-    except (TypeError, AssertionError) as error:
-        raise InputError(f"{config.algo} refused its hyperparameters: {error}.") from error
+    model: BaseAlgorithm = getattr(stable_baselines3, config.algo.upper())(
+        "MlpPolicy",
+        envs,
+        learning_rate=rate if callable(rate) else lambda remaining: rate * max(remaining, 0.0),
+        policy_kwargs=policy,
+        seed=config.seed,
+        device="cpu",
+        tensorboard_log=tensorboard,
+        **arguments,
+    )
     if tensorboard is None:
         model.set_logger(Logger(None, []))  # SB3's own logger would leave an empty folder behind.
     envs.seed(seeds[0])
