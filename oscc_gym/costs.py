@@ -128,7 +128,7 @@ def _unpickle_function(data: bytes) -> _Function:
 
 CostLike: TypeAlias = str | Cost | Sequence[float] | Floats | Callable[[Any], Any]
 
-_NAMED: dict[str, Callable[..., Cost]] = {
+NAMED: dict[str, Callable[..., Cost]] = {
     "zero": lambda: Linear(0.0),
     "linear": Linear,
     "quadratic": Quadratic,
@@ -137,7 +137,7 @@ _NAMED: dict[str, Callable[..., Cost]] = {
 
 
 def _spec(name: str, *numbers: float) -> str:
-    if _NAMED[name](*numbers) == _NAMED[name]():
+    if NAMED[name](*numbers) == NAMED[name]():
         return name
     return f"{name}:{','.join(repr(float(number)) for number in numbers)}"
 
@@ -164,10 +164,10 @@ def as_cost(cost: CostLike) -> Cost:
 
 def _parse(text: str) -> Cost:
     name, colon, numbers = text.strip().lower().partition(":")
-    if name not in _NAMED:
-        raise unknown_name("cost", name, _NAMED)
+    if name not in NAMED:
+        raise unknown_name("cost", name, NAMED)
     try:
-        return _NAMED[name](*(map(float, numbers.split(",")) if colon else ()))
+        return NAMED[name](*(map(float, numbers.split(",")) if colon else ()))
     except (TypeError, ValueError):
         raise InputError(
             f"cannot read the cost {text!r}; write zero, linear:A, quadratic:A or exponential:A,SCALE "

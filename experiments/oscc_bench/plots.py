@@ -159,7 +159,7 @@ def boundaries(
     for name, (sold, prices) in agents.items():
         colour = colours[name] if colours else None
         axes.plot(sold, prices, ".-", markersize=4, linewidth=1, color=colour, label=name)
-    axes.set_ylabel("lowest price accepted")
+    axes.set(ylabel="lowest price accepted", title="Acceptance boundaries")
     legend_below(picture, axes)
     return picture
 

@@ -111,7 +111,7 @@ def _check_not_two_columns(body: list[str], assumptions: list[str]) -> None:
     if not all(pairs):
         return
     firsts = [int(pair[1]) for pair in pairs if pair]
-    if len(firsts) > 3 and firsts == list(range(firsts[0], firsts[0] + len(firsts))):
+    if len(firsts) > 2 and firsts == list(range(firsts[0], firsts[0] + len(firsts))):
         raise InputError(
             f"{body[0]!r} is ambiguous: it may be one number, or a row number and a price; "
             "pass --separator none or --separator comma (separator= in Python)."

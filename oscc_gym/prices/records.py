@@ -15,7 +15,8 @@ _NAME_KEYS = ("columns", "column_names", "fields", "header")
 
 
 def looks_like_json(text: str) -> bool:
-    return bool(re.match(r'\s*(\{\s*["\'}/\w]|\[\s*([-\d"{\[\]/]|null|NaN))', text[:1000]))
+    start = re.sub(r"\A(\s*(//|#|/\*).*\n)+", "", text[:1000])  # So that a comment gets JSON's error.
+    return bool(re.match(r'\s*(\{\s*["\'}/\w]|\[\s*([-\d"{\[\]/]|null|NaN))', start))
 
 
 def json_sheets(text: str, encoding: str) -> dict[str, Sheet]:

@@ -86,7 +86,7 @@ def decode(data: bytes, encoding: str | None, wanted: str, assumptions: list[str
         encoding = _code_page(data[:100_000], wanted)
         text = data.decode(encoding, errors="replace")
         assumptions.append(f"the file is not UTF-8, so it was read as {encoding}; if not, pass --encoding")
-    if re.search(r"[\x00-\x08]", text[:10_000]):
+    if len(re.findall(r"[\x00-\x08]", text[:2000])) > 3:
         raise InputError("it is neither text nor a spreadsheet; save it as CSV, xlsx or JSON.")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     fenced = re.fullmatch(r"\s*```\w*(.*)```\s*", text, re.DOTALL) if "```" in text[:100] else None

@@ -64,6 +64,11 @@ class Audit:
         )
 
 
+def least_budget(problem: Problem, draws: int = _SEARCH_DRAWS) -> int:
+    """Return the budget whose first quarter pays for one sequence of the nominal length."""
+    return 4 * draws * problem.horizon
+
+
 def audit(
     agent: Any,
     env: Any,
@@ -95,7 +100,7 @@ def audit(
         )
     randomized = is_randomized(agent, problem, deterministic)
     draws = _SEARCH_DRAWS if randomized and not hasattr(agent, "expected_profits") else 1
-    budget = whole_number("budget", budget, least=4 * draws * problem.horizon)
+    budget = whole_number("budget", budget, least=least_budget(problem, draws))
     rng = np.random.default_rng(whole_number("seed", seed, 2**31 - 2, least=0))
     reseed(agent, seed)
     arena = Arena(agent, problem, budget, draws, deterministic)

@@ -46,7 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             status = typer.main.get_command(app).main(arguments or ["--help"], "oscc", standalone_mode=False)
         sys.stdout.flush()
     except _UsageError as error:
-        return _fail(f"{error.format_message()} See `oscc {_subcommand(arguments)}--help`.")  # type: ignore[attr-defined]
+        message = error.format_message()  # type: ignore[attr-defined]
+        return _fail(f"{message}{'.' * (message[-1] not in '.?')} See `oscc {_subcommand(arguments)}--help`.")
     except (KeyboardInterrupt, typer.Abort):
         status = _INTERRUPTED
     except BrokenPipeError:

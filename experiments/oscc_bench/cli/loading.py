@@ -12,6 +12,7 @@ from oscc_bench.cli.options import NumberOptions, ProblemOptions, SetupOptions, 
 from oscc_bench.cli.output import note
 from oscc_bench.environments import make_problem
 from oscc_gym import InputError, Problem, cut_episodes, read_history
+from oscc_gym.costs import NAMED as NAMED_COSTS
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,13 @@ class Loaded:
 def setup_arguments(options: SetupOptions, numbers: NumberOptions, *, shared: bool = False) -> dict[str, Any]:
     """Return the arguments for `Setup`. If `shared`, `numbers` are the price file's in the first place."""
     arguments = given(replace(options, cost_column=None))
-    text = options.cost or ""
-    named = text.partition(":")[0].strip().lower().isalpha() and not (options.cost_column and isfile(text))
-    if not named and (isfile(text) or options.cost_column):
+    text = options.cost or "quadratic"
+    head = text.partition(":")[0].strip().lower()
+    if head not in NAMED_COSTS and isfile(text):
         arguments["cost"] = _read_costs(text, options.cost_column, given(numbers), shared)
     elif options.cost_column:
-        raise InputError("--cost-column chooses from a file; pass the file as --cost.")
-    elif text and not named:
+        raise InputError(f"--cost-column chooses from a file, and --cost {text!r} is none; check the path.")
+    elif not head.isalpha():
         try:
             arguments["cost"] = [float(part) for part in text.split(",")]
         except ValueError:

@@ -15,7 +15,7 @@ def prices(
     numbers: NumberOptions,
     json: Json = False,
 ) -> None:
-    """Show what is understood of a price file, and every row that is skipped."""
+    """Show how a price file is read, and every row skipped."""
     from oscc_gym import read_history
 
     history = read_history(file, **given(columns), **given(numbers))

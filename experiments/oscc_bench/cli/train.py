@@ -30,6 +30,9 @@ def train(
     seed: Seed = 0,
     tensorboard: Annotated[Path | None, Option(help="A folder for TensorBoard logs.")] = None,
     out: Annotated[Path, Option(help="The weights file to write.")] = Path("policy.safetensors"),
+    plot: Annotated[
+        Path | None, Option(help="Draw the policy's acceptance boundary over TOS's, as PNG, SVG or PDF.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Replace that file if it exists.")] = False,
     json: Json = False,
 ) -> None:
@@ -38,15 +41,8 @@ def train(
     import oscc_bench
     from oscc_bench.cli.loading import load_problem
     from oscc_gym import InputError
-    from oscc_gym._files import check_writable
 
-    check_writable(out)
-    if out.suffix.lower() == ".zip":
-        raise InputError("weights are saved as safetensors, not as an SB3 .zip; end --out in .safetensors.")
-    if out.exists() and not force:
-        raise InputError(f"{out} exists; choose another --out, or pass --force to replace it.")
-    if tensorboard:
-        check_writable(tensorboard, folder=True)
+    _check_outputs(out, force, plot, tensorboard)
     if algo == "worst-case" and (reward or shield or shield_ratio or setting or tensorboard):
         raise InputError(
             "worst-case training takes only --steps and --seed; leave the other training options out."
@@ -74,9 +70,37 @@ def train(
             )
             trained = oscc_agents.train(loaded.train, config, tensorboard=tensorboard, progress=report)
     trained.save(out)
+    if plot:
+        _draw(trained, algo, loaded.train, plot)
     _show(trained, loaded.train, out, json)
     if trained.interrupted:
         raise Exit(130)
+
+
+def _check_outputs(out: Path, force: bool, plot: Path | None, tensorboard: Path | None) -> None:
+    """Refuse now whatever would otherwise fail after the training."""
+    from oscc_gym import InputError
+    from oscc_gym._files import check_writable
+
+    check_writable(out)
+    if out.suffix.lower() == ".zip":
+        raise InputError("weights are saved as safetensors, not as an SB3 .zip; end --out in .safetensors.")
+    if out.exists() and not force:
+        raise InputError(f"{out} exists; choose another --out, or pass --force to replace it.")
+    if tensorboard:
+        check_writable(tensorboard, folder=True)
+    if plot:
+        from oscc_bench.plots import checked_format
+
+        checked_format(plot)
+
+
+def _draw(trained: "Trained", algo: str, problem: "Problem", path: Path) -> None:
+    from oscc_bench import acceptance_boundary, plots
+    from oscc_gym import Problem
+
+    met = Problem(problem.setup, "adaptive", problem.horizon) if algo == "worst-case" else problem
+    plots.save(plots.boundaries(problem.setup, {algo: acceptance_boundary(trained.agent, met)}), path)
 
 
 def _hyperparameters(settings: list[str]) -> dict[str, Any]:

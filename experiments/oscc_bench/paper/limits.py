@@ -13,7 +13,7 @@ _SPREADS = np.linspace(1, 16, 31).tolist()
 _CASES = {
     "high-value": Setup([1, 2, 3, 4, 5], p_min=10, p_max=20),
     "low-value": Setup([1, 4, 6, 8, 12], p_min=3, p_max=10),
-    "mix-value": Setup([1, 2, 3, 4, 11], p_min=10, p_max=12),
+    "mix-value": Setup([1, 2, 3, 4, 11], p_min=10, p_max=11.5),
 }
 
 

@@ -18,6 +18,7 @@ from oscc_agents.network import Network
 from oscc_agents.registry import split_shield
 from oscc_agents.shield import unshielded
 from oscc_bench.auditing import Audit, acceptance_boundary, audit
+from oscc_bench.auditing.search import least_budget
 from oscc_bench.evaluation import evaluate
 from oscc_gym import Problem
 
@@ -79,7 +80,8 @@ class CellJob:
             "curve": self.source.training.get("curve") if isinstance(self.source, Network) else None,
         }
         if self.audit_budget:
-            found = audit(self._make(), self.problem, self.audit_budget, self.test_seed)
+            budget = max(self.audit_budget, least_budget(self.problem))
+            found = audit(self._make(), self.problem, budget, self.test_seed)
             result["audit"] = _describe(found)
             if not found.randomized:
                 result["boundary"] = np.round(

@@ -23,6 +23,8 @@ def pack(agent: Any, module_name: str | None) -> tuple[bytes, str]:
     The bytes go only to this run's own workers, and are never stored. Code from the working folder, and
     the factory's module wherever it is not installed, travels with them.
     """
+    if type(agent).__module__.startswith(("stable_baselines3.", "sb3_contrib.")):
+        agent = getattr(agent, "policy", agent)  # The rest of a model is buffers, log files and clock times.
     with _by_value(_local_modules(module_name)):
         fingerprint = _Fingerprint()
         fingerprint.dump(agent)

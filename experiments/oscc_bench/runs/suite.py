@@ -95,6 +95,9 @@ class Suite:
             {entry.name: entry for entry in self.agents},
             {task.name: task for task in self.tasks},
         )
+        for kind, names in (("agent", agents), ("task", tasks)):
+            if names is not None and (isinstance(names, str) or not names):
+                raise InputError(f"{names!r} lists no {kind}s; give a list of names, or leave it out.")
         for name in set(tasks or ()) - by_name.keys():
             raise unknown_name("task", name, by_name)
         return replace(
