@@ -1,0 +1,112 @@
+import base64
+import csv
+import json
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+from markdown_it import MarkdownIt
+
+from helpers import ROOT
+from oscc_bench import read_results, run
+from oscc_bench.report import formats, tables
+
+TASK = "<script>alert(1)</script> | $x^$ & \\input{a} 100% _\x1b[31m"
+AGENTS = ["=HYPERLINK(1)", "_[a](b) *c* <b>$\\frac$", "tos"]
+SHOWN = TASK.replace("\x1b", "\\x1b")
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.texts, self.links = set(), set(), []
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.add(data)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    entries = zip(AGENTS, ["static:price=399", "bayes", "tos"], strict=True)
+    (folder / "suite.toml").write_text(
+        f"episodes = 10\naudit_budget = 2000\n[[tasks]]\nname = {json.dumps(TASK)}\nk = 3\nhorizon = 10\n"
+        + "".join(f'[[agents]]\nname = {json.dumps(name)}\nagent = "{agent}"\n' for name, agent in entries)
+    )
+    run(folder / "suite.toml", folder)
+    return folder
+
+
+def test_the_page_is_self_contained_and_names_stay_text(folder):
+    page = Page((folder / "report.html").read_text(encoding="utf-8"))
+    assert {SHOWN, *AGENTS, "∞"} <= page.texts
+    assert not page.tags & {"script", "link", "iframe"}
+    assert all(link.startswith(("#", "data:")) for link in page.links)
+    pictures = [base64.b64decode(link.split(",")[1]) for link in page.links if link.startswith("data:")]
+    assert len(pictures) == 5
+    assert AGENTS[1] in "".join(ElementTree.fromstring(pictures[0]).itertext())
+
+
+def test_csv_keeps_infinity_and_runs_no_formula(folder):
+    with (folder / "tables/details.csv").open(encoding="utf-8") as file:
+        first, _, tos = csv.DictReader(file)
+    assert (first["task"], first["agent"], first["mean_ratio"]) == (SHOWN, "'" + AGENTS[0], "inf")
+    assert int(first["infinite_ratios"]) > 0
+    assert float(tos["mean_ratio_low"]) < float(tos["mean_ratio"]) < float(tos["mean_ratio_high"])
+
+
+def test_markdown_shows_names_as_they_are(folder):
+    text = (folder / "tables/mean_ratios.md").read_text(encoding="utf-8")
+    page = Page(MarkdownIt().enable("table").render(text))
+    assert {SHOWN, *AGENTS} <= page.texts
+    assert page.tags == {"p", "table", "thead", "tbody", "tr", "th", "td"}
+
+
+def test_latex_has_no_live_sign_in_a_name(folder):
+    row = (
+        (folder / "tables/mean_ratios.tex")
+        .read_text(encoding="utf-8")
+        .split("\\midrule\n")[1]
+        .splitlines()[0]
+    )
+    name = row.split(" & ")[0]
+    assert "alert(1)" in name
+    assert not re.search(r"[\\{}$&%#_^~<>|]", re.sub(r"\\text[a-z]+\{\}|\\[&%$#_{}]|\{[\[\]*]\}", "", name))
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_latex_compiles(folder):
+    inputs = "".join(f"\\input{{tables/{path.name}}}\n\n" for path in folder.glob("tables/*.tex"))
+    preamble = "\\documentclass{article}\\usepackage{booktabs,longtable}"
+    (folder / "all.tex").write_text(f"{preamble}\\begin{{document}}{inputs}\\end{{document}}")
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "-draftmode", "all.tex"], cwd=folder, capture_output=True
+    )
+    assert done.returncode == 0, done.stdout
+
+
+def test_the_report_is_redrawn_from_the_stored_results(folder, oscc, workdir):
+    outcome = oscc("report --out again", folder)
+    assert SHOWN in outcome.out
+    assert AGENTS[1] in outcome.out
+    for path in [folder / "report.html", *folder.glob("tables/*")]:
+        assert (workdir / "again" / path.relative_to(folder)).read_bytes() == path.read_bytes()
+    assert oscc("report --json --out again", folder).json()["results"][0]["mean_ratio"] == "Infinity"
+
+
+def test_the_published_tables_follow_from_the_published_cells():
+    published = ROOT / "experiments/results/v1"
+    if not (published / "cells").exists():
+        pytest.skip("the source distribution leaves the stored cells out")
+    results = read_results(published)
+    assert not results.failures
+    for name, table in tables.summaries(results).items():
+        assert formats.to_markdown(table) == (published / f"tables/{name}.md").read_text(encoding="utf-8")

@@ -1,0 +1,223 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from helpers import DATA
+from oscc_agents import load
+from oscc_bench import evaluate, load_suite, read_results, run
+from oscc_bench.runs import runner, store
+from oscc_gym import InputError
+
+SUITE = """
+episodes = 20
+audit_budget = 2000
+training_seeds = [1, 2]
+tasks = [{name = "a", k = 10, horizon = 50}, {name = "b", env = "Markov", k = 4, horizon = 12}]
+"""
+MODULE = """
+import os, time
+import numpy as np
+
+class Cut:
+    def __init__(self, level):
+        self.level = level
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return observation[:, 0] >= self.level, None
+
+class Raises(Cut):
+    def predict(self, observation, **_):
+        raise RuntimeError("out of ideas")
+
+class Dies(Cut):
+    def predict(self, observation, **_):
+        os._exit(1)
+
+class Slow(Cut):
+    def predict(self, observation, **_):
+        time.sleep(0.002)
+        return super().predict(observation)
+
+def cut(env): return Cut(np.loadtxt("level.txt"))
+def seeded(env, seed): return Cut(seed / 10)
+def slow(env, seed): return Slow(seed / 10)
+def raises(env): return (Raises if env.setup.k == 4 else Cut)(0.5)
+def dies(env): return (Dies if env.setup.k == 4 else Cut)(0.5)
+"""
+SLOW = ["tos", "random", "mine:slow", "shield:mine:cut"]
+
+
+@pytest.fixture(autouse=True)
+def project(workdir, monkeypatch):
+    Path("suite.toml").write_text(SUITE)
+    Path("mine.py").write_text(MODULE)
+    Path("level.txt").write_text("0.5")
+    monkeypatch.setattr(runner, "write_report", read_results)  # Drawing is slow, and has its own tests.
+
+
+def numbers(results):
+    assert not results.failures
+    return {
+        pair: [(c["scores"], c["audit"], c["boundary"]) for c in row.cells]
+        for pair, row in results.rows.items()
+    }
+
+
+def jobs_done(*arguments, **options):
+    stages = []
+    run(*arguments, progress=lambda stage, done, total: stages.append(stage), **options)
+    return stages
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_rows_hold_what_evaluate_gives():
+    results, suite = run("suite.toml", "out", ["tos", "bayes", "mine:seeded"]), load_suite("suite.toml")
+    tos, bayes = (evaluate(name, suite.tasks[0].problem, 20, suite.test_seed) for name in ("tos", "bayes"))
+    row = results.rows["a", "tos"]
+    assert (*row.mean_ratio, row.p95_ratio) == pytest.approx((tos.mean_ratio, *tos.interval, tos.p95_ratio))
+    assert row.gap_to_bayes == pytest.approx(tos.mean_ratio - bayes.mean_ratio, abs=1e-6)
+    assert row.audited_ratio == pytest.approx(row.guarantee)
+    assert results.rows["a", "bayes"].gain_over_tos.value == pytest.approx(bayes.mean_score - tos.mean_score)
+    assert (row.seeds, results.rows["a", "mine:seeded"].seeds) == (1, 2)
+    assert (results.leaderboard[0].agent, results.leaderboard[0].beats_tos.value) == ("bayes", 1)
+
+
+def test_only_what_changed_is_done_again():
+    shutil.copy(DATA / "format_1" / "policy.safetensors", "policy.safetensors")
+    arguments = "suite.toml", "out", ["tos", "mine:cut", "policy.safetensors"]
+    assert [len(jobs_done(*arguments)) for _ in range(2)] == [5, 0]
+    Path("level.txt").write_text("0.6")
+    assert len(jobs_done(*arguments)) == 2
+    network = load("policy.safetensors").network
+    replace(network, layers=[(-weight, bias) for weight, bias in network.layers]).save("policy.safetensors")
+    assert len(jobs_done(*arguments)) == 1
+    Path("mine.py").write_text(MODULE.replace(">=", "<"))
+    del sys.modules["mine"]
+    assert len(jobs_done(*arguments)) == 2
+    Path("suite.toml").write_text(SUITE.replace("horizon = 12", "horizon = 13"))
+    assert len(jobs_done(*arguments)) == 2
+    Path("suite.toml").write_text(SUITE.replace("episodes = 20", "episodes = 21"))
+    assert len(jobs_done(*arguments)) == 5
+
+
+def test_an_sb3_model_trained_in_a_factory_is_known_by_its_weights():
+    Path("learner.py").write_text(
+        "from stable_baselines3 import A2C\n"
+        "def build(env, seed): return A2C('MlpPolicy', env, seed=seed, tensorboard_log='logs').learn(20)"
+    )
+    assert [len(jobs_done("suite.toml", "out", ["learner:build"], tasks=["b"])) for _ in range(2)] == [2, 0]
+    assert read_results("out").rows["b", "learner:build"].seeds == 2
+
+
+def test_a_damaged_cell_is_made_again():
+    before = numbers(run("suite.toml", "out", ["tos"]))
+    first, second = Path("out/cells").iterdir()
+    first.write_text(first.read_text()[:50])
+    second.write_text(second.read_text().replace('"scores":[0.', '"scores":[0.1'))
+    with pytest.raises(InputError, match="missing or damaged"):
+        read_results("out")
+    assert numbers(run("suite.toml", "out", ["tos"])) == before
+
+
+def test_a_trained_policy_serves_with_and_without_the_shield():
+    entries = [
+        f'{{agent = "{name}", train = {{steps = 8000}}}}' for name in ("train:ppo", "shield:train:ppo")
+    ]
+    Path("suite.toml").write_text(f"{SUITE}agents = [{', '.join(entries)}]")
+    assert jobs_done("suite.toml", "out", tasks=["b"]) == ["training"] * 2 + ["scoring"] * 4
+    assert jobs_done("suite.toml", "out", tasks=["b"]) == []
+    row = read_results("out").rows["b", "shield:train:ppo"]
+    assert row.audited_ratio <= row.guarantee * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("factory", "jobs", "message"), [("raises", 1, "out of ideas"), ("dies", 2, "process died")]
+)
+def test_a_failing_agent_fails_only_its_own_cells(oscc, factory, jobs, message):
+    outcome = oscc(f"run suite.toml --agents tos,mine:{factory},greedy --out out --jobs {jobs} --json")
+    assert (outcome.status, len(outcome.json()["results"])) == (1, 5)
+    assert [(cell["task"], message in cell["message"]) for cell in outcome.json()["failures"]] == [
+        ("b", True)
+    ]
+    assert f"error: mine:{factory} failed on b" in outcome.err
+
+
+def test_a_killed_run_resumes_to_the_same_numbers():
+    command = [
+        sys.executable,
+        "-m",
+        "oscc_bench",
+        "run",
+        "suite.toml",
+        "--agents",
+        ",".join(SLOW),
+        "--out",
+        "out",
+    ]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        wait_for(lambda: len(list(Path("out").glob("cells/*.json"))) >= 5)
+        process.kill()
+    assert 0 < len(jobs_done("suite.toml", "out", SLOW)) <= 5
+    assert numbers(read_results("out")) == numbers(run("suite.toml", "afresh", SLOW, jobs=2))
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(workdir):
+    (elsewhere := workdir / "elsewhere").mkdir()  # The workers see neither the agent's module nor its data.
+
+    def start(module, *arguments):
+        command = [sys.executable, "-m", f"distributed.cli.{module}", "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", *arguments]
+        processes.append(subprocess.Popen(command, cwd=elsewhere, stderr=subprocess.DEVNULL))
+
+    def kill_one(stage, done, total):
+        if done == 5:
+            processes[1].send_signal(signal.SIGKILL)
+
+    from distributed import Client
+
+    processes, card = [], elsewhere / "scheduler.json"
+    try:
+        start("dask_scheduler", "--port", "0", "--scheduler-file", card)
+        wait_for(lambda: card.exists() and card.read_text().endswith("}"))
+        address = json.loads(card.read_text())["address"]
+        for _ in range(2):
+            start("dask_worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", elsewhere)
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=200)
+        remote = run("suite.toml", "remote", SLOW, scheduler=address, progress=kill_one)
+        assert [process.poll() for process in processes] == [None, -signal.SIGKILL, None]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    assert numbers(remote) == numbers(run("suite.toml", "local", SLOW))
+
+
+def test_results_of_format_1_open_whole():
+    results = read_results(DATA / "format_1" / "run")
+    assert list(results.rows) == [("small", "tos"), ("small", "static")]
+    stored = results.rows["small", "tos"].cells[0]["summary"]["mean_ratio"]
+    assert results.rows["small", "tos"].mean_ratio.value == pytest.approx(stored)
+    assert results.rows["small", "static"].audited_ratio == float("inf")
+
+
+def test_results_of_a_newer_format_are_left_alone(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "FORMAT_VERSION", 2)
+        run("suite.toml", "out", ["tos"])
+    before = Path("out/run.json").read_bytes()
+    with pytest.raises(InputError, match=r"format 2.*upgrade"):
+        run("suite.toml", "out", ["greedy"])
+    assert Path("out/run.json").read_bytes() == before
