@@ -1,0 +1,69 @@
+"""Runs the examples in the README and the manual, page by page, and follows their links."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+
+from helpers import ROOT
+from oscc_agents.training.config import RECIPES
+from oscc_bench.cli import app, main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TOO_LONG = re.compile(r"oscc (paper|run (v1|experiments/)|report experiments/)")
+
+pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def write_stand_ins():
+    """The tutorial's real files are not in the repository, so made-up ones take their names."""
+    days = np.arange("2019-01-01", "2022-01-01", dtype="datetime64[D]")
+    rows = list(zip(days, np.random.default_rng(0).uniform(2, 9, len(days)), strict=True))
+    Path("henry_hub_daily.csv").write_text("Date,Price\n" + "".join(f"{d},{p:.2f}\n" for d, p in rows))
+    Path("smard_day_ahead_daily.csv").write_text(
+        "Datum;Deutschland\n" + "".join(f"{d};{20 * p - 45:.0f}\n" for d, p in rows)
+    )
+
+
+def run_command(line):
+    _, name, *arguments = shlex.split(line, comments=True)
+    if TOO_LONG.match(line):
+        typer.main.get_command(app).commands[name].make_context(name, arguments)
+    else:
+        brief = (
+            ["--steps", "5"]
+            if "worst-case" in arguments
+            else ["--budget", "100000"]
+            if name == "audit"
+            else []
+        )
+        assert main([name, *arguments, *brief]) == 0, line
+
+
+def test_examples_run(page, workdir, monkeypatch):
+    for name, recipe in RECIPES.items():
+        monkeypatch.setitem(RECIPES, name, recipe._replace(steps=8000))
+    write_stand_ins()
+    namespace = {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S):
+        if named := re.match(r"# (\w+\.(py|toml))\n", code):
+            Path(named[1]).write_text(code)
+        elif language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        elif language == "sh":
+            for line in re.findall(r"(?:^|&& )(oscc .*)", code.replace("\\\n", " "), re.M):
+                run_command(line)
+
+
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
