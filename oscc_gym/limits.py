@@ -11,6 +11,7 @@ MAX_ENVS = 1_000_000
 MAX_CELLS = 250_000_000
 """Numbers in one table, such as environments × buyers: 2 GB."""
 MAX_FILE_BYTES = 256 * 2**20
+MAX_SHEET_CELLS = 50_000_000
 
 
 def whole_number(name: str, value: object, most: int | None = None, *, least: int = 1) -> int:

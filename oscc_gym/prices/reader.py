@@ -16,6 +16,7 @@ from oscc_gym.prices.numbers import Cell
 from oscc_gym.prices.records import json_sheets, looks_like_json
 from oscc_gym.prices.scan import Scan
 from oscc_gym.prices.table import Column, Kind, Table, find_table, listing
+from oscc_gym.prices.workbooks import is_workbook, workbook_sheets
 
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -96,8 +97,8 @@ def _open(
     path: Path, encoding: str | None, separator: str | None, column: str | int | None, assumptions: list[str]
 ) -> dict[str, sources.Sheet]:
     data = sources.read_bytes(path)
-    if sources.is_workbook(data):
-        return sources.workbook_sheets(data)
+    if is_workbook(data):
+        return workbook_sheets(data)
     text, encoding = sources.decode(data, encoding, str(column or "").strip(), assumptions)
     if looks_like_json(text) and separator is None:
         return json_sheets(text, encoding)

@@ -1,10 +1,8 @@
-"""From a file's bytes to rows of cells, whatever the format."""
+"""A file's bytes and text, and the rows of cells that every format is brought to."""
 
 import codecs
 import datetime
-import io
 import re
-import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,10 +67,6 @@ def read_bytes(path: Path) -> bytes:
     return bytes(data)
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-
-
 def decode(data: bytes, encoding: str | None, wanted: str, assumptions: list[str]) -> tuple[str, str]:
     """Return the text and its encoding. `wanted` is a column name, which can tell code pages apart."""
     encoding = encoding or next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
@@ -103,27 +97,6 @@ def _code_page(sample: bytes, wanted: str) -> str:
 
     best = charset_normalizer.from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
     return best.encoding if best else "cp1252"
-
-
-def workbook_sheets(data: bytes) -> dict[str, Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if data.startswith(b"PK"):
-            unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            if unpacked > 2 * MAX_FILE_BYTES:
-                raise InputError(
-                    f"the workbook unpacks to over {2 * MAX_FILE_BYTES >> 20} MB; save the sheet as CSV."
-                )
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        grids = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
-        }
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"cannot open it as a spreadsheet ({error}); save it again as xlsx or CSV."
-        ) from None
-    return {name: grid_sheet(grid, f"spreadsheet, sheet {name!r}") for name, grid in grids.items()}
 
 
 def grid_sheet(grid: list[list[Any]], layout: str, names: list[str] | None = None) -> Sheet:

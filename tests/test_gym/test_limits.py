@@ -5,10 +5,13 @@ import pytest
 from helpers import python
 
 CAPPED = """
-import resource, gymnasium as gym, oscc_agents
+import resource, gymnasium as gym, oscc_agents, openpyxl
 from oscc_gym import InputError, Setup, read_prices
 with open("huge.csv", "wb") as file:
     file.truncate(2**33)
+book = openpyxl.Workbook()
+book.active["A1"] = book.active["XFD1048576"] = 1
+book.save("stray.xlsx")
 in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (in_use + 2**29, in_use + 2**29))
 for attempt in (
@@ -19,6 +22,7 @@ for attempt in (
     lambda: gym.make("OSCC/Staircase-v0", cost="zero", k=10**6).reset(),
     lambda: oscc_agents.make("bayes", gym.make("OSCC/Random-v0", cost="zero", k=10**5, horizon=10**5)),
     lambda: read_prices("huge.csv"),
+    lambda: read_prices("stray.xlsx"),
     lambda: oscc_agents.load("huge.csv"),
 ):
     try:
@@ -31,4 +35,4 @@ for attempt in (
 @pytest.mark.skipif(sys.platform != "linux", reason="the memory cap is set through /proc")
 def test_sizes_past_the_limits_are_refused_under_a_memory_cap(tmp_path):
     outcome = python(CAPPED, cwd=tmp_path)
-    assert outcome.stdout.split() == ["True"] * 8, outcome.stderr
+    assert outcome.stdout.split() == ["True"] * 9, outcome.stderr

@@ -9,6 +9,8 @@ from oscc_agents.learned import as_agent
 from oscc_agents.network import Network
 from oscc_agents.rollout import play
 from oscc_gym import Problem
+from oscc_gym._numeric import Floats
+from oscc_gym.arrivals import Trace
 from oscc_gym.problem import instance_seeds
 
 
@@ -35,9 +37,7 @@ class Checkpoints:
 
     def __init__(self, problem: Problem, seed: int, episodes: int, settings: dict[str, Any]) -> None:
         self._problem, self._settings = problem, settings
-        self._instances = (
-            1 if problem.adaptive else [problem.instance(s) for s in instance_seeds(seed, episodes)]
-        )
+        self._instances = _instances(problem, seed, episodes)
         self._curve: list[tuple[int, float]] = []
         self._best: tuple[float, int, Network] | None = None
 
@@ -59,3 +59,11 @@ class Checkpoints:
         score, steps, network = self._best
         record = {"best_steps": steps, "validation_score": score, "curve": [list(p) for p in self._curve]}
         return replace(network, training=self._settings | record)
+
+
+def _instances(problem: Problem, seed: int, count: int) -> list[Floats] | int:
+    if problem.adaptive:
+        return 1
+    if isinstance(record := problem.arrivals, Trace) and len(record) <= count:
+        return [record[index] for index in range(len(record))]
+    return [problem.instance(reset_seed) for reset_seed in instance_seeds(seed, count)]

@@ -12,6 +12,7 @@ from oscc_gym._numeric import Floats
 from oscc_gym.envs.dynamics import OBSERVATION_SIZE
 
 _PROGRESS = [SOLD, NEXT_COST, TIME, PROFIT]
+_MOST_BUYERS = 1_000_000
 _FLOOR = 0.02
 """The least spread that whitening assumes, so that a constant input is not blown up."""
 
@@ -25,6 +26,7 @@ def input_scaling(problem: Problem, seeds: range) -> dict[str, Any]:
     centre, gain = np.full(OBSERVATION_SIZE, 0.5), 2 * np.eye(OBSERVATION_SIZE)
     gain[[OFFER, HIGHEST, RECENT], [OFFER, HIGHEST, RECENT]] = (1 if problem.posted else 8), 1, 2
     if not problem.adaptive:
+        seeds = seeds[: max(_MOST_BUYERS // problem.horizon, 2)]
         recorder = _Recorder(problem, len(seeds))
         play(recorder, problem, [problem.instance(seed) for seed in seeds])
         seen = np.concatenate(recorder.seen)
