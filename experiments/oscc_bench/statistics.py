@@ -22,6 +22,7 @@ __all__ = [
 ]
 
 _RESAMPLES = 2000
+_TIE = 1e-6
 
 
 class Estimate(NamedTuple):
@@ -72,13 +73,12 @@ def interquartile_mean(runs: Sequence[ArrayLike]) -> Estimate:
 
 
 def probability_of_improvement(runs: Sequence[ArrayLike], baseline: Sequence[ArrayLike]) -> Estimate:
-    """Return the chance that a run beats a baseline's run on a random task. A tie counts half."""
+    """Return the chance that a run beats a baseline's run on a random task. Ties (1e-6) count half."""
 
     def chance(*resamples: Floats) -> Floats:
         pairs = zip(resamples[: len(runs)], resamples[len(runs) :], strict=True)
-        signs = [
-            np.sign(ours[..., None] - theirs[..., None, :]).mean(axis=(-1, -2)) for ours, theirs in pairs
-        ]
+        leads = [ours[..., None] - theirs[..., None, :] for ours, theirs in pairs]
+        signs = [(np.sign(lead) * (abs(lead) > _TIE)).mean(axis=(-1, -2)) for lead in leads]
         return np.asarray(0.5 + 0.5 * np.mean(signs, axis=0))
 
     return _bootstrap([np.asarray(scores, dtype=np.float64) for scores in (*runs, *baseline)], chance)

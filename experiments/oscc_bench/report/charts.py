@@ -1,6 +1,7 @@
 """The pictures of a report. One that has nothing to show is None."""
 
 from collections.abc import Sequence
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from oscc_bench.report.tables import worst_cell
 from oscc_gym import Setup
 
 _SIZE = (4.8, 4)
-_MARKERS = "osD^vP*X<>h"
+_MARKERS = "osv^DP*X<>hpd"
 
 
 class _RatioScale:
@@ -39,7 +40,7 @@ class _RatioScale:
 
 def _average_scale(axis: Axis) -> _RatioScale:
     axis.set_label_text("mean ratio OPT/ALG")
-    return _RatioScale(axis, (1, 1.01, 1.03, 1.1, 1.3, 2, 5), 0.01)
+    return _RatioScale(axis, (1, 1.01, 1.03, 1.1, 1.3, 2, 5), 0.006)
 
 
 def _worst_scale(axis: Axis, optimal: float) -> _RatioScale:
@@ -52,35 +53,38 @@ def _worst_scale(axis: Axis, optimal: float) -> _RatioScale:
     )
 
 
+def _ranked(results: Results) -> list[str]:
+    """Return TOS, then the agents as the leaderboard has them, so that the leaders get the clearest looks."""
+    return list(dict.fromkeys([BASELINE, *(standing.agent for standing in results.leaderboard)]))
+
+
 def _colours(results: Results) -> dict[str, str]:
-    others = [agent for agent in results.agents if agent != BASELINE]
-    return {BASELINE: "black"} | {
-        agent: plots.COLOURS[i % len(plots.COLOURS)] for i, agent in enumerate(others)
-    }
+    return dict(zip(_ranked(results), chain(["black"], cycle(plots.COLOURS)), strict=False))
 
 
 def _dot(results: Results, agent: str) -> dict[str, Any]:
-    marker = _MARKERS[results.agents.index(agent) % len(_MARKERS)]
-    look = {"linestyle": "", "markersize": 7, "markerfacecolor": "none", "markeredgewidth": 1.4}
+    marker = _MARKERS[_ranked(results).index(agent) % len(_MARKERS)]
+    look = {"linestyle": "", "markersize": 6, "markerfacecolor": "none", "markeredgewidth": 1.3}
     return {"color": _colours(results)[agent], "marker": marker, "label": agent, **look}
 
 
 @plots.styled()
 def overview(results: Results) -> Figure:
     """Draw each task's average and worst case for TOS, `bayes` and the three other leading agents."""
-    fixed = [agent for agent in (BASELINE, YARDSTICK) if agent in results.agents]
+    fixed = [agent for agent in (BASELINE, YARDSTICK) if results.runs(agent)]
     agents = fixed + [standing.agent for standing in results.leaderboard if standing.agent not in fixed][:3]
     tasks, places = list(results.tasks.values()), np.arange(len(results.tasks))
-    picture = Figure((9, 1.6 + 0.28 * len(tasks)))
+    picture = Figure((9, 1.6 + 0.33 * len(tasks)))
     left, right = picture.subplots(1, 2, sharey=True)
     average = _average_scale(left.xaxis)
     worst = _worst_scale(right.xaxis, max(task["optimal_ratio"] for task in tasks))
-    for agent in agents:
+    for index, agent in enumerate(agents):
+        heights = places + 0.14 * (index - (len(agents) - 1) / 2)  # Apart, since many values coincide.
         rows = [results.rows.get((task["name"], agent)) for task in tasks]
-        left.plot(average([row and row.mean_ratio.value for row in rows]), places, **_dot(results, agent))
-        right.plot(worst([row and row.audited_ratio for row in rows]), places, **_dot(results, agent))
+        left.plot(average([row and row.mean_ratio.value for row in rows]), heights, **_dot(results, agent))
+        right.plot(worst([row and row.audited_ratio for row in rows]), heights, **_dot(results, agent))
     for key, name, colour in (("optimal_ratio", "α*", "black"), ("randomized_ratio", "α_R", plots.GREY)):
-        right.plot(worst([task[key] for task in tasks]), places, "|", markersize=15, color=colour, label=name)
+        right.plot(worst([task[key] for task in tasks]), places, "|", markersize=19, color=colour, label=name)
     left.set_yticks(places, [plots.label(task["name"]) for task in tasks])
     left.set(ylim=(len(tasks) - 0.5, -0.5), title="Average case (lower is better)")
     right.set_title("Worst case (lower is better)")

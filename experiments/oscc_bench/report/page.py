@@ -1,6 +1,7 @@
 """The report as one HTML page that loads nothing and runs nothing."""
 
 import base64
+import re
 from pathlib import Path
 
 import jinja2
@@ -46,4 +47,10 @@ def to_html(results: Results) -> str:
 
 
 def _embedded(picture: Figure) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(plots.render(picture, "svg")).decode()
+    """Return a picture as a data URI, with its coordinates cut to a tenth of a point."""
+    drawing = re.sub(
+        r"<(path|use)\b[^>]*>",
+        lambda tag: re.sub(r"(\d\.\d)\d{3,}", r"\1", " ".join(tag[0].split())),
+        plots.render(picture, "svg").decode(),
+    )
+    return "data:image/svg+xml;base64," + base64.b64encode(re.sub(r"\n +<", "<", drawing).encode()).decode()

@@ -9,8 +9,8 @@ from oscc_bench.report.results import Results, Row
 _TASK, _AGENT = Column("task", digits=None), Column("agent", digits=None)
 _LEADERBOARD = (
     _AGENT,
-    Column("tasks", digits=0),
     Column("score", "IQM score"),
+    Column("tasks", digits=0),
     Column("tos_score", "TOS, same tasks"),
     Column("beats_tos", "P(beats TOS)", 2),
     Column("infinite_ratios", "∞ ratios", 0),
@@ -18,8 +18,8 @@ _LEADERBOARD = (
 )
 _DETAILS = (
     _AGENT,
-    Column("seeds", digits=0),
     Column("mean_ratio", "mean ratio", 4),
+    Column("seeds", digits=0),
     Column("median_seed_ratio", "median seed", 4),
     Column("p95_ratio", "95th pct."),
     Column("worst_ratio", "worst seen"),
