@@ -1,4 +1,4 @@
-"""The four rewards compared, under one PPO recipe. It was tuned with `regret`, which favours that reward."""
+"""The four rewards compared, each with PPO's default settings for it and the same number of steps."""
 
 import oscc_agents
 import oscc_bench

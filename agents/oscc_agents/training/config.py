@@ -69,6 +69,16 @@ RECIPES = {
     ),
 }
 
+# Under any reward but `regret`, a sale pays at once and costs only much later. With its usual large steps
+# PPO then settles on accepting everything before its critic has learned what a unit in stock is worth.
+_CAUTIOUS_PPO = {
+    "learning_rate": 1e-3,
+    "clip_range": 0.05,
+    "n_epochs": 4,
+    "batch_size": 1024,
+    "ent_coef": 0.02,
+}
+
 
 @dataclass(frozen=True)
 class TrainConfig:
@@ -100,6 +110,10 @@ class TrainConfig:
             raise unknown_name("training setting", name, names)
         return replace(self, **settings)
 
+    def is_cautious(self, problem: Problem) -> bool:
+        """Tell whether this run takes PPO's smaller steps, with each episode's return scaled to about 1."""
+        return self.algo == "ppo" and self.reward not in (None, "regret") and not problem.adaptive
+
     def resolved(self, problem: Problem) -> "TrainConfig":
         """Return these settings, checked and with every default filled in."""
         if self.algo not in RECIPES:
@@ -113,6 +127,7 @@ class TrainConfig:
         whole_number("validation_episodes", self.validation_episodes)
         whole_number("checkpoints", self.checkpoints)
         recipe = RECIPES[self.algo]
+        tuned = recipe.hyperparameters | (_CAUTIOUS_PPO if self.is_cautious(problem) else {})
         return replace(
             self,
             steps=recipe.steps if self.steps is None else whole_number("steps", self.steps),
@@ -120,5 +135,5 @@ class TrainConfig:
             shield=self.shield or self.shield_ratio is not None,
             num_envs=recipe.num_envs if self.num_envs is None else whole_number("num_envs", self.num_envs),
             hidden=tuple(whole_number("hidden", width) for width in self.hidden or recipe.hidden),
-            hyperparameters=recipe.hyperparameters | self.hyperparameters,
+            hyperparameters=tuned | self.hyperparameters,
         )

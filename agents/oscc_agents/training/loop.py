@@ -21,7 +21,7 @@ from oscc_agents.learned import as_agent
 from oscc_agents.sb3 import Centred, NativeVecEnv, export
 from oscc_agents.shield import Shield
 from oscc_agents.training.checkpoints import Checkpoints, Trained
-from oscc_agents.training.config import RECIPES, TrainConfig
+from oscc_agents.training.config import TrainConfig
 from oscc_agents.training.scaling import input_scaling, reward_scale
 from oscc_gym import InputError, Problem
 from oscc_gym.problem import instance_seeds
@@ -46,7 +46,7 @@ def run(
     settings["versions"] = {name: version(name) for name in ("oscc-gym", "stable-baselines3", "torch")}
     checkpoints = Checkpoints(validation, config.validation_seed, config.validation_episodes, settings)
     interrupted = False
-    with _lean_torch(), _blaming(config):
+    with _lean_torch(), _blaming(config, problem):
         model = _build_model(problem, config, tensorboard)
         callback = _Validate(problem, checkpoints, steps, config.checkpoints, progress)
         callback.init_callback(model)
@@ -75,9 +75,9 @@ def _lean_torch() -> Iterator[None]:
 
 
 @contextmanager
-def _blaming(config: TrainConfig) -> Iterator[None]:
+def _blaming(config: TrainConfig, problem: Problem) -> Iterator[None]:
     """SB3 meets a bad argument anywhere from its constructor to its first update."""
-    tuned = RECIPES[config.algo].hyperparameters
+    tuned = replace(config, hyperparameters={}).resolved(problem).hyperparameters
     own = {name: value for name, value in config.hyperparameters.items() if tuned.get(name, tuned) != value}
     try:
         yield
@@ -97,7 +97,7 @@ def _build_model(problem: Problem, config: TrainConfig, tensorboard: str | None)
         config.num_envs,
         shield=config.shield,
         ratio=config.shield_ratio,
-        reward_scale=reward_scale(rewarded, seeds),
+        reward_scale=reward_scale(rewarded, seeds, per_episode=config.is_cautious(problem)),
     )
     arguments = dict(config.hyperparameters)
     rate = arguments.pop("learning_rate")

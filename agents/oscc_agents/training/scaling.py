@@ -36,15 +36,15 @@ def input_scaling(problem: Problem, seeds: range) -> dict[str, Any]:
     return {"centre": centre.tolist(), "gain": gain.tolist()}
 
 
-def reward_scale(problem: Problem, seeds: range) -> float:
-    """Return the factor that makes a step's reward about as large as a scaled price."""
+def reward_scale(problem: Problem, seeds: range, per_episode: bool) -> float:
+    """Return the factor that makes a step's reward about a scaled price, or an episode's return about 1."""
     setup = problem.setup
-    if problem.reward == "profit":
-        return 1 / setup.price_width
-    if problem.adaptive or problem.reward == "sparse":
-        return 1.0
-    optima = [theory.offline_optimum(setup, problem.instance(seed)) for seed in seeds]
-    return float(np.mean(optima)) / setup.price_width
+    if problem.adaptive:
+        return 1 / setup.price_width if problem.reward == "profit" else 1.0
+    optimum = float(np.mean([theory.offline_optimum(setup, problem.instance(seed)) for seed in seeds]))
+    best_return = optimum if problem.reward == "profit" else 1.0
+    wanted = 1.0 if per_episode or problem.reward == "sparse" else optimum / setup.price_width
+    return wanted / best_return
 
 
 class _Recorder(Static):
