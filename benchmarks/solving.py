@@ -14,9 +14,9 @@ def main() -> None:
         (taken,) = median_seconds(partial(theory.optimal_threshold, Setup(f"quadratic:{60 / k}", k)))
         print(f"| {k:,} | {1000 * taken:,.2f} |")
     print("\n| instances | scoring TOS, s | peak MB |\n|---:|---:|---:|")
-    for episodes in (1000, 10_000, 100_000):
-        score = partial(oscc_bench.evaluate, "tos", Setup(), episodes)
-        print(f"| {episodes:,} | {median_seconds(score, rounds=3)[0]:.3f} | {peak_megabytes(score):.0f} |")
+    works = {count: partial(oscc_bench.evaluate, "tos", Setup(), count) for count in (1000, 10_000, 100_000)}
+    for (count, work), taken in zip(works.items(), median_seconds(*works.values(), rounds=5), strict=True):
+        print(f"| {count:,} | {taken:.3f} | {peak_megabytes(work):.0f} |")
 
 
 if __name__ == "__main__":
