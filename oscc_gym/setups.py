@@ -50,6 +50,10 @@ class Setup:
                 f"p_min={p_min:g} is not above the first unit's cost c_1={marginals[0]:g}, so such an "
                 "offer could never sell; raise p_min or lower the cost."
             )
+        if p_max > 1e100 * (p_min - marginals[0]) and p_min < p_max:
+            raise InputError(
+                f"p_max={p_max:g} is over 1e100 times the margin at p_min={p_min:g}; raise p_min."
+            )
         vars(self).update(cost=cost, k=k, p_min=p_min, p_max=p_max, marginal_costs=marginals)
 
     @cached_property

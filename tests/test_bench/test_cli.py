@@ -219,6 +219,7 @@ def test_paper(oscc):
         ("run quick --tasks scarce", "did you mean 'scarce-10'"),
         ("run quick --agents gredy", "did you mean 'greedy'"),
         ("run quick --agents ,", "no agent"),
+        ("run quick --scheduler nonsense://x", "check the address"),
         ("run quick --seeds a", "--seeds"),
         ("run quick --out taken", "it is a file"),
         ("report .", "run.json"),

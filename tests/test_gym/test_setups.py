@@ -53,6 +53,7 @@ def test_every_cost_form(cost, total):
         ({"cost": []}, "not a cost"),
         ({"cost": "linear", "p_min": 40}, "p_min=40 is not above .* c_1=40"),
         ({"p_min": 60, "p_max": 55}, "p_max=55 is below p_min=60"),
+        ({"cost": "zero", "p_min": 1e-320}, "raise p_min"),
         ({"p_max": math.nan}, "finite number"),
         *[({"k": k}, f"k must be a positive integer, got {k!r}") for k in (0, -1, 2.5, True, "3")],
         ({"k": 10**12}, "above the limit"),

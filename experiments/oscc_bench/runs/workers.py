@@ -24,8 +24,10 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Callable[[Jobs], Resul
         return
     require_extra("distributed", "cluster")
     from distributed import Client
+    from distributed.comm import get_address_host_port
 
     try:
+        get_address_host_port(scheduler)  # A client that is given a malformed address hangs when it closes.
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
