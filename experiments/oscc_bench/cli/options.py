@@ -101,8 +101,9 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     def flat(**values: Any) -> Any:
         return call(command, values)
 
-    flat.__signature__ = inspect.Signature(leaves(command))  # type: ignore[attr-defined]
-    flat.__annotations__ = {leaf.name: leaf.annotation for leaf in leaves(command)}
+    options = leaves(command)
+    flat.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
+    flat.__annotations__ = {leaf.name: leaf.annotation for leaf in options}
     return flat
 
 

@@ -37,9 +37,7 @@ def show_table(titles: Sequence[str], rows: Sequence[Sequence[str]], text_column
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(
-        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True, show_header=any(titles)
-    )
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, title in enumerate(titles):
         table.add_column(Text(_for(sys.stdout, title)), justify="left" if index < text_columns else "right")
     for row in rows:

@@ -68,6 +68,7 @@ class Results:
 
     def __init__(self, manifest: dict[str, Any], cells: dict[tuple[str, str], list[dict[str, Any]]]) -> None:
         self.manifest, self._cells = manifest, cells
+        self._scores = {pair: _score_table(seeds) for pair, seeds in cells.items()}
         self.tasks: dict[str, dict[str, Any]] = {task["name"]: task for task in manifest["tasks"]}
         self.agents: list[str] = [entry["name"] for entry in manifest["agents"]]
         missing = [{**cell, **cell["failure"]} for cell in manifest["cells"] if "failure" in cell]
@@ -91,26 +92,16 @@ class Results:
 
     def runs(self, agent: str) -> dict[str, Floats]:
         """Return, for each task that the agent ran on, the mean score of each seed."""
-        found = {task: self._scores(task, agent) for task in self.tasks}
-        return {task: scores.mean(axis=1) for task, scores in found.items() if scores is not None}
+        tasks = [task for task in self.tasks if (task, agent) in self._scores]
+        return {task: self._scores[task, agent].mean(axis=1) for task in tasks}
 
     def rows_of(self, task: str) -> list[Row]:
         return [row for row in self.rows.values() if row.task == task]
 
-    def _scores(self, task: str, agent: str) -> Floats | None:
-        """Return ALG/OPT within [0, 1], with a row for each seed and a column for each instance."""
-        cells = self._cells.get((task, agent))
-        if not cells:
-            return None
-        # Against the adaptive adversary a seed that never draws is played once, and one that does more often.
-        width = max(len(cell["scores"]) for cell in cells)
-        return np.clip([np.resize(cell["scores"], width) for cell in cells], 0.0, 1.0)
-
     def _row(self, task: str, agent: str) -> Row:
-        cells, scores = self._cells[task, agent], self._scores(task, agent)
-        assert scores is not None
+        cells, scores = self._cells[task, agent], self._scores[task, agent]
         ratios = competitive_ratios(np.ones_like(scores), scores)
-        baseline, yardstick = self._scores(task, BASELINE), self._cells.get((task, YARDSTICK))
+        baseline, yardstick = self._scores.get((task, BASELINE)), self._cells.get((task, YARDSTICK))
         audits = [cell["audit"] for cell in cells if cell["audit"]]
         guarantees, overrides = (
             [cell["summary"][key] for cell in cells] for key in ("guarantee", "override_rate")
@@ -150,6 +141,13 @@ class Results:
             infinite_ratios=sum(row.infinite_ratios for row in rows),
             audit_over_optimal=max(audited, default=None),
         )
+
+
+def _score_table(cells: list[dict[str, Any]]) -> Floats:
+    """Return ALG/OPT within [0, 1], with a row for each seed and a column for each instance."""
+    # Against the adaptive adversary a seed that never draws is played once, and one that does more often.
+    width = max(len(cell["scores"]) for cell in cells)
+    return np.clip([np.resize(cell["scores"], width) for cell in cells], 0.0, 1.0)
 
 
 def read_results(folder: str | os.PathLike[str]) -> Results:
