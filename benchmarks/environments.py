@@ -49,7 +49,9 @@ def main() -> None:
         ours, theirs, large = median_seconds(*works)
         rates = (f"{count * steps / taken:,.0f}" for taken in (ours, theirs))
         print(f"| {count:,} | {' | '.join(rates)} | {theirs / ours:.1f} | {large / ours:.2f}× |")
-    print(f"\n4,096 environments peak at {peak_megabytes(lambda: vector(OURS, 4096, 1002)()):.0f} MB.")
+    basic, rich = median_seconds(*(vector(OURS, 64, 10_020, features=name) for name in ("basic", "rich")))
+    print(f"\nAt 64 environments, the rich features have {basic / rich:.2f} of the basic ones' speed.")
+    print(f"4,096 environments peak at {peak_megabytes(lambda: vector(OURS, 4096, 1002)()):.0f} MB.")
 
 
 if __name__ == "__main__":

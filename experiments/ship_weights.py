@@ -1,12 +1,10 @@
 """Remake the weights that ship as `ppo`: the default recipe and seed 1, whatever comes out."""
 
 from itertools import product
-from pathlib import Path
 
 import oscc_agents
+from oscc_agents.toolkit import SHIPPED
 from oscc_gym import Problem, Setup
-
-FOLDER = Path(oscc_agents.__file__).parent / "weights"
 
 
 def main() -> None:
@@ -16,7 +14,7 @@ def main() -> None:
         trained = oscc_agents.train(problem, seed=1)
         if trained.interrupted:
             return
-        trained.save(FOLDER / f"{name}.safetensors")
+        trained.save(SHIPPED / f"{name}.safetensors")
         score = trained.network.training["validation_score"]
         print(f"{name}: validation score {score:.4f}, {trained.seconds:.0f} s")
 

@@ -1,9 +1,12 @@
 """The errors that a caller can mend."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
 
 from gymnasium.error import InvalidAction, ResetNeeded
+
+_Value = TypeVar("_Value")
 
 
 class InputError(ValueError):
@@ -24,3 +27,9 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1, cutoff=0.3)
     hint = f" did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
     return InputError(f"unknown {kind} {name!r}:{hint} Choose from {', '.join(by_folded.values())}.")
+
+
+def look_up(kind: str, name: str, registry: Mapping[str, _Value]) -> _Value:
+    if not isinstance(name, str) or name not in registry:
+        raise unknown_name(kind, name, registry)
+    return registry[name]

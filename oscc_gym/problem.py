@@ -1,6 +1,7 @@
 """The problem that an environment poses, apart from any episode in progress."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,21 +11,25 @@ from oscc_gym.arrivals import Adaptive, Arrivals
 from oscc_gym.arrivals.mixtures import as_arrivals
 from oscc_gym.errors import InputError, unknown_name
 from oscc_gym.limits import MAX_HORIZON, whole_number
+from oscc_gym.parts import Parts, find_parts
 from oscc_gym.setups import Setup
 
-REWARDS = ("ratio", "sparse", "regret", "profit")
+_DTYPES = ("float64", "float32")
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Problem:
-    """A setup with its buyers, nominal horizon and reward. Every environment has one as `.problem`."""
+    """A setup with its buyers, nominal horizon and parts. Every environment has one as `.problem`."""
 
     setup: Setup
     arrivals: Arrivals | Adaptive
     horizon: int
     reward: str
-    posted: bool
-    """Whether the seller posts a price, rather than answering an offer."""
+    mechanism: str
+    """`answering` or `posting`; `posted=True` is short for the latter."""
+    features: str
+    dtype: str
+    """The type of an observation's numbers."""
 
     def __init__(
         self,
@@ -33,25 +38,45 @@ class Problem:
         horizon: int = 500,
         reward: str = "ratio",
         posted: bool = False,
+        *,
+        mechanism: str = "answering",
+        features: str = "basic",
+        dtype: Any = "float64",
     ) -> None:
         if not isinstance(setup, Setup):
             raise InputError(f"setup must be an oscc_gym.Setup, got {setup!r:.60}.")
-        if reward not in REWARDS:
-            raise unknown_name("reward", reward, REWARDS)
-        horizon = whole_number("horizon", horizon, MAX_HORIZON)
         vars(self).update(
-            setup=setup, arrivals=as_arrivals(arrivals), horizon=horizon, reward=reward, posted=posted
+            setup=setup,
+            arrivals=as_arrivals(arrivals),
+            horizon=whole_number("horizon", horizon, MAX_HORIZON),
+            reward=reward,
+            mechanism="posting" if posted and mechanism == "answering" else mechanism,
+            features=features,
+            dtype=_dtype_name(dtype),
         )
-        if self.adaptive and reward == "regret":
+        if self.parts.reward.needs_buyers_in_advance and not self.parts.buyers.in_advance:
             raise InputError(
-                "the regret reward needs the buyers in advance, and the adaptive adversary has none; "
+                f"the {reward} reward needs the buyers in advance, and the adaptive adversary has none; "
                 "use the ratio, sparse or profit reward."
             )
+
+    @cached_property
+    def parts(self) -> Parts:
+        return find_parts(self.arrivals, self.mechanism, self.reward, self.features)
+
+    @property
+    def posted(self) -> bool:
+        """Whether the seller posts a price, rather than answering an offer."""
+        return not self.parts.mechanism.shows_offer
 
     @property
     def adaptive(self) -> bool:
         """Whether the buyers react to the seller."""
-        return isinstance(self.arrivals, Adaptive)
+        return not self.parts.buyers.in_advance
+
+    def replace(self, **changes: Any) -> "Problem":
+        """Return this problem with some arguments changed."""
+        return Problem(**self.__getstate__() | changes)
 
     def instance(self, seed: int) -> Floats:
         """Return the prices that `reset(seed=seed)` deals."""
@@ -59,9 +84,39 @@ class Problem:
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """Return one episode's prices, checked against the range."""
-        if isinstance(self.arrivals, Adaptive):
+        buyers = self.parts.buyers
+        if not buyers.in_advance:
             raise InputError("the adaptive adversary has no instances in advance; use other arrivals.")
-        return self.setup.checked_prices(self.arrivals.sample(rng, self.setup, self.horizon))
+        return np.asarray(buyers.scripts(self.arrivals, self.setup, self.horizon, [rng])[0])
+
+    def describe(self) -> dict[str, Any]:
+        """Return plain values for all that decides an episode and how it is seen, the reward apart."""
+        described = {
+            "setup": self.setup.to_dict(),
+            "horizon": self.horizon,
+            "arrivals": repr(self.arrivals) if "oscc_gym" in type(self.arrivals).__module__ else "custom",
+            "mechanism": self.mechanism,
+            "features": self.features,
+            "features_version": self.parts.features.version,
+            "dtype": self.dtype,
+        }
+        return described | self.parts.buyers.describe(self.arrivals)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __setstate__(self, arguments: dict[str, Any]) -> None:
+        Problem.__init__(self, **arguments)  # Release 0.1.0 pickled its arguments too, with `posted`.
+
+
+def _dtype_name(dtype: Any) -> str:
+    try:
+        name = str(np.dtype(dtype).name)
+    except TypeError:
+        name = str(dtype)
+    if name not in _DTYPES:
+        raise unknown_name("dtype", name, _DTYPES)
+    return name
 
 
 def problem_of(env: Any) -> Problem:
@@ -82,13 +137,3 @@ def problem_of(env: Any) -> Problem:
             f"{env!r:.60} is not an OSCC environment; pass gym.make('OSCC/Random-v0') or a Setup."
         )
     return found
-
-
-def instance_seeds(seed: int, count: int, *, training: bool = False) -> range:
-    """Return the reset seeds of `count` instances.
-
-    Each `seed` owns 2³² reset seeds: the lower half for evaluation and the upper half for training. So no
-    two seeds share an instance, and nothing is ever trained on an instance that is scored.
-    """
-    first = (whole_number("seed", seed, 2**31 - 1, least=0) << 32) + (training << 31)
-    return range(first, first + count)

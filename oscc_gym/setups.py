@@ -81,6 +81,14 @@ class Setup:
         """The span by which observed prices are scaled: p_max − p_min, or p_max when the two are equal."""
         return self.p_max - self.p_min or self.p_max
 
+    def scaled(self, prices: Floats) -> Floats:
+        """Return prices as observations show them: 0 for p_min and 1 for p_max."""
+        return (prices - self.p_min) / self.price_width
+
+    def unscaled(self, shown: Floats) -> Floats:
+        """Return observed prices in money."""
+        return np.minimum(self.p_min + shown * self.price_width, self.p_max)
+
     def units_worth_making(self, price: ArrayLike) -> Ints:
         """Return Γ(price), the number of units whose cost the price covers."""
         return np.searchsorted(self.marginal_costs, np.asarray(price), side="right")

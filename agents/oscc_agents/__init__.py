@@ -1,18 +1,19 @@
 """The agents. All have Stable-Baselines3's `predict`, and none needs torch to run."""
 
-from oscc_agents.base import Agent, UnavailableError
-from oscc_agents.bayes import Bayes
-from oscc_agents.chance import Random
-from oscc_agents.greedy import Greedy
-from oscc_agents.learned import load
-from oscc_agents.randomized import Randomized
-from oscc_agents.registry import make
-from oscc_agents.seller import Seller
-from oscc_agents.shield import Shield
-from oscc_agents.static import Static
-from oscc_agents.tos import TOS
+from oscc_agents.baselines.bayes import Bayes
+from oscc_agents.baselines.chance import Random
+from oscc_agents.baselines.greedy import Greedy
+from oscc_agents.baselines.randomized import Randomized
+from oscc_agents.baselines.static import Static
+from oscc_agents.baselines.tos import TOS
+from oscc_agents.contract.agent import Agent
+from oscc_agents.contract.declarations import UnavailableError
+from oscc_agents.learned.policy import load
+from oscc_agents.names import make
+from oscc_agents.seller.live import Seller
+from oscc_agents.shield.agent import Shield
+from oscc_agents.shield.wrappers import ShieldWrapper, VectorShieldWrapper
 from oscc_agents.training import TrainConfig, Trained, train
-from oscc_agents.wrappers import ShieldWrapper, VectorShieldWrapper
 
 __all__ = [
     "TOS",

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from oscc_bench.auditing import Audit, acceptance_boundary, audit
     from oscc_bench.auditing.learning import train_worst_case
-    from oscc_bench.evaluation import Evaluation, evaluate
     from oscc_bench.report import Results, read_results, write_report
     from oscc_bench.runs.runner import run
     from oscc_bench.runs.suite import load_suite
+    from oscc_bench.scoring.evaluation import Evaluation, evaluate
 
 __all__ = [
     "Audit",
@@ -27,11 +27,11 @@ __all__ = [
 
 _HOMES = {
     "Audit": "auditing",
-    "Evaluation": "evaluation",
+    "Evaluation": "scoring.evaluation",
     "Results": "report",
     "acceptance_boundary": "auditing",
     "audit": "auditing",
-    "evaluate": "evaluation",
+    "evaluate": "scoring.evaluation",
     "load_suite": "runs.suite",
     "read_results": "report",
     "run": "runs.runner",

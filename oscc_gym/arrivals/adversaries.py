@@ -62,5 +62,5 @@ class Adaptive:
 
     It offers just under the price p with f*(p) = α* · profit, clipped to the range. It stops when Γ(p)
     offers in a row are refused, or after k̄ sales and a flood of k̄ buyers at p_max. An episode has at
-    most k̄ (k̄ + 1) buyers. Its offers are made step by step in `oscc_gym.envs.dynamics`.
+    most k̄ (k̄ + 1) buyers. Its offers are made step by step in `oscc_gym.parts.buyers.adaptive`.
     """

@@ -21,17 +21,26 @@ class Trace:
         episodes: The price sequences.
         window: If given, an episode is instead any `window` consecutive prices of one sequence. These
             overlap, so a short history gives many episodes to train on.
+        earlier: If given, these episodes are held out, and whatever would be fitted on them is fitted on
+            `earlier` instead.
     """
 
-    def __init__(self, episodes: Iterable[ArrayLike], window: int | None = None) -> None:
+    earlier: "Trace | None" = None  # A trace that release 0.1.0 pickled has neither of these.
+    window: int | None = None
+
+    def __init__(
+        self, episodes: Iterable[ArrayLike], window: int | None = None, earlier: "Trace | None" = None
+    ) -> None:
         sequences = [as_prices(episode) for episode in episodes]
         if not sequences or not all(map(len, sequences)):
             raise InputError("a trace needs at least one episode, and a price in each.")
         self.prices = np.concatenate(sequences)
         self._lengths = np.array([len(sequence) for sequence in sequences])
         self._starts = np.cumsum(self._lengths) - self._lengths
+        self.earlier = earlier
         if window is not None:
-            window = whole_number("window", window, int(self._lengths.max()))
+            self._cuts = self._starts[1:]
+            self.window = window = whole_number("window", window, int(self._lengths.max()))
             ends = self._starts + self._lengths - window + 1
             self._starts = np.concatenate([np.arange(*span) for span in zip(self._starts, ends, strict=True)])
             self._lengths = np.full(len(self._starts), window)
@@ -42,11 +51,17 @@ class Trace:
     def __getitem__(self, index: int) -> Floats:
         return self.prices[self._starts[index] : self._starts[index] + self._lengths[index]]
 
+    def sequences(self) -> list[Floats]:
+        """Return the sequences that the episodes are cut from."""
+        return list(np.split(self.prices, self._cuts if self.window else self._starts[1:]))
+
     def sample(self, rng: np.random.Generator, setup: Setup, horizon: int) -> Floats:
         return self[int(rng.integers(len(self)))]
 
     def forecast(self, setup: Setup, horizon: int) -> Forecast:
         """Fit independent buyers to the record: its prices pooled, and its episodes' lengths."""
+        if self.earlier is not None:
+            return self.earlier.forecast(setup, horizon)
         laws = [(cut_to_range(Empirical(self.prices), setup),)] * int(self._lengths.max())
         return Forecast(laws, np.ones((1, 1)), np.ones(1), continuation_of(self._lengths))
 

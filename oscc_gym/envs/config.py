@@ -1,13 +1,13 @@
-"""What the single and the vector environment share: their arguments, spaces and reset options."""
+"""What the single and the vector environment share: their arguments and reset options."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from oscc_gym._numeric import Floats
 from oscc_gym.costs import CostLike
-from oscc_gym.errors import unknown_name
+from oscc_gym.errors import InputError, unknown_name
 from oscc_gym.problem import Problem
 from oscc_gym.setups import Setup
 
@@ -25,22 +25,35 @@ def build_problem(
     arrivals: Any = "random",
     reward: str = "ratio",
     posted: bool = False,
+    mechanism: str = "answering",
+    features: str = "basic",
+    dtype: Any = "float64",
     **unknown: Any,
 ) -> Problem:
     """Return the problem for an environment's keyword arguments. `setup` replaces the first four."""
-    for name in unknown:
-        raise unknown_name("argument", name, [*(build_problem.__kwdefaults__ or ()), "render_mode"])
+    if unknown:
+        known = [*(build_problem.__kwdefaults__ or ()), "render_mode"]
+        raise unknown_name("argument", next(iter(unknown)), known)
+    if setup is None:
+        setup = Setup(cost, k, p_min, p_max)
     return Problem(
-        Setup(cost, k, p_min, p_max) if setup is None else setup, arrivals, horizon, reward, posted
+        setup, arrivals, horizon, reward, posted, mechanism=mechanism, features=features, dtype=dtype
     )
 
 
-def observation_space() -> spaces.Space[Any]:
-    return spaces.Box(np.array([0.0, 0, 0, 0, -1, 0, 0]), 1.0, dtype=np.float64)
-
-
-def action_space(problem: Problem) -> spaces.Space[Any]:
-    return spaces.Box(-1.0, 1.0, (1,), np.float32) if problem.posted else spaces.Discrete(2)
+def build_problems(count: int, **arguments: Any) -> Problem | list[Problem]:
+    """Return one problem for all rows, or one for each if `setup` or `horizon` is a list."""
+    listed = [name for name in ("setup", "horizon") if isinstance(arguments.get(name), list | tuple)]
+    for name in listed:
+        if len(arguments[name]) != count:
+            raise InputError(
+                f"got {len(arguments[name])} {name}s for {count} environments; give one for each."
+            )
+    if not listed:
+        return build_problem(**arguments)
+    return [
+        build_problem(**arguments | {name: arguments[name][row] for name in listed}) for row in range(count)
+    ]
 
 
 def checked_render_mode(render_mode: str | None) -> str | None:
@@ -49,9 +62,14 @@ def checked_render_mode(render_mode: str | None) -> str | None:
     return render_mode
 
 
-def replayed_prices(problem: Problem, options: dict[str, Any] | None) -> Floats | None:
-    """Return the sequence that `reset(options=...)` asks to replay, if any."""
+def replayed_prices(problems: Iterable[Problem], options: dict[str, Any] | None) -> Floats | None:
+    """Return the sequence that `reset(options=...)` asks these problems to replay, if any."""
     for name in options or ():
         if name not in ("prices", "reset_mask"):
             raise unknown_name("reset option", name, ["prices"])
-    return problem.setup.checked_prices(options["prices"]) if options and "prices" in options else None
+    if not options or "prices" not in options:
+        return None
+    prices = options["prices"]
+    for setup in {problem.setup for problem in problems}:
+        prices = setup.checked_prices(prices)
+    return np.asarray(prices)

@@ -1,91 +1,105 @@
 """A batch of sellers' books, for callers who bring the offers themselves."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from oscc_gym._numeric import Bools, Floats, Ints
-from oscc_gym.envs import dynamics
-from oscc_gym.errors import ActionError
-from oscc_gym.problem import REWARDS, Problem
+from oscc_gym._numeric import Bools, Floats, Ints, Records
+from oscc_gym.envs.actions import checked_actions
+from oscc_gym.envs.dynamics import Dynamics, dynamics_of
+from oscc_gym.errors import InputError
+from oscc_gym.limits import check_cells
+from oscc_gym.parts import BUYERS, REWARDS, Parts
+from oscc_gym.problem import Problem
+from oscc_gym.state import TERMS, terms_of
 
 
 class Ledger:
-    """The books of `size` sellers. The live seller and the audit drive one directly."""
+    """The books of `size` sellers, who share one problem or have one each.
 
-    def __init__(self, problem: Problem, size: int) -> None:
-        setup = problem.setup
-        self.problem = problem
-        self.books = np.zeros((size, dynamics.BOOK_COLUMNS))
-        constants = {
-            dynamics.P_MIN: setup.p_min,
-            dynamics.P_MAX: setup.p_max,
-            dynamics.WIDTH: setup.price_width,
-            dynamics.UNITS: setup.k,
-            # No posted price turns away a buyer at p_max, so units that cost more are not put on sale.
-            dynamics.STOCK: setup.max_units if problem.posted else setup.k,
-            dynamics.HORIZON: problem.horizon,
-            dynamics.PER_PRICE: 1 / setup.p_max,
-            dynamics.PER_PROFIT: 1 / setup.max_profit,
-            dynamics.POSTED: problem.posted,
-            dynamics.REWARD: REWARDS.index(problem.reward),
-        }
-        self.rules = np.array([constants[index] for index in sorted(constants)], dtype=np.float64)
+    The live seller and the audit drive one directly.
+    """
+
+    def __init__(self, problems: Problem | Sequence[Problem], size: int) -> None:
+        self.problems = [problems] if isinstance(problems, Problem) else _alike(problems, size)
+        first = self.problems[0]
+        self.parts, self.dtype = self._parts_for(first), first.dtype
+        self.observation_size = len(self.parts.features.columns)
+        units = max(problem.setup.k for problem in self.problems)
+        check_cells(len(self.problems), units, "setups × k")
+        self.terms: Records = np.zeros(len(self.problems), TERMS)
+        self.costs = np.zeros((len(self.problems), units + 1))
+        for row, problem in enumerate(self.problems):
+            setup = problem.setup
+            self.terms[row] = terms_of(setup, problem.horizon, self.parts.mechanism.stock(setup))
+            self.costs[row, : setup.k] = setup.marginal_costs
+        self.books = self.blank_books(size)
+
+    def _parts_for(self, problem: Problem) -> Parts:
+        """A ledger has no use for buyers or a reward, so all of them share one compiled copy."""
+        return problem.parts._replace(buyers=BUYERS["generated"], reward=REWARDS["ratio"])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, books=state["books"].copy())  # An unpickled array may be read-only.
+
+    def blank_books(self, size: int) -> Records:
+        check_cells(size, self.dynamics.book.itemsize // 8, "environments × numbers in a seller's books")
+        books: Records = np.zeros(size, self.dynamics.book)
+        books["terms"] = np.arange(size) % len(self.problems)
+        return books
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return dynamics_of(self.parts)
+
+    def problem_in(self, row: int) -> Problem:
+        return self.problems[row % len(self.problems)]
 
     @property
     def profit(self) -> Floats:
-        return self.books[:, dynamics.PROFIT].copy()
+        return self.books["profit"].astype(np.float64)
 
     @property
     def sold(self) -> Ints:
-        return self.books[:, dynamics.SOLD].astype(np.int64)
+        return self.books["sold"].astype(np.int64)
 
     @property
-    def buyers(self) -> Ints:
-        return self.books[:, dynamics.BUYERS].astype(np.int64)
+    def time(self) -> Ints:
+        return self.books["time"].astype(np.int64)
 
-    def observe(self, offers: Floats) -> Floats:
-        """Return what the sellers would see if these offers came next."""
-        observations = np.empty((len(self.books), dynamics.OBSERVATION_SIZE))
-        costs = self.problem.setup.marginal_costs
-        dynamics.observe(self.books, self.rules, costs, np.ascontiguousarray(offers), observations)
-        return observations
+    def observe(self, offers: Floats | None = None) -> Floats:
+        """Return what the sellers see, with these offers waiting if any are given."""
+        if offers is not None:
+            self.books["offer"] = offers
+        observations = np.empty((len(self.books), self.observation_size))
+        self.dynamics.observe(self.books, self.terms, self.costs, observations)
+        return observations.astype(self.dtype, copy=False)
 
     def settle(self, offers: Floats, actions: Any, *, record: bool = True) -> Bools:
         """Return which offers end in a sale, and enter them in the books unless told not to."""
-        values = self.checked_actions(actions)
+        values = checked_actions(self.parts.mechanism, actions, len(self.books))
         sales = np.empty(len(self.books), dtype=np.bool_)
-        costs = self.problem.setup.marginal_costs
-        dynamics.settle(self.books, self.rules, costs, np.ascontiguousarray(offers), values, record, sales)
+        self.books["offer"] = offers
+        self.dynamics.settle(self.books, self.terms, self.costs, values, record, sales)
         return sales
 
-    def checked_actions(self, actions: Any) -> Floats:
-        """Return one float for each seller, all within the action space."""
-        values = self.as_actions(actions)
-        if dynamics.first_invalid(self.rules, values) >= 0:
-            raise self.invalid(values)
-        return values
 
-    def as_actions(self, actions: Any) -> Floats:
-        """Return one float for each seller."""
-        try:
-            values = np.asarray(actions)
-        except ValueError:
-            values = np.asarray(None)
-        if values.dtype.kind not in "biuf":
-            raise ActionError(f"invalid action {actions!r:.60}; {self._expected()}.")
-        if values.size != len(self.books):
-            raise ActionError(
-                f"expected {len(self.books)} action(s), one for each observation, got shape {values.shape}; "
-                f"{self._expected()}."
-            )
-        return values.astype(np.float64).ravel()
+def _alike(problems: Sequence[Problem], size: int) -> list[Problem]:
+    """Return one problem for each seller, if they can share one compiled step."""
+    if len(problems) != size:
+        raise InputError(f"got {len(problems)} problems for {size} environments; give one for each.")
 
-    def invalid(self, actions: Floats) -> ActionError:
-        """Return the error for a batch with an action outside the space."""
-        index = dynamics.first_invalid(self.rules, actions)
-        where = f" in environment {index}" if len(actions) > 1 else ""
-        return ActionError(f"invalid action {actions[index]:g}{where}; {self._expected()}.")
+    def shared(problem: Problem) -> dict[str, object]:
+        settings = {name: getattr(problem, name) for name in ("mechanism", "reward", "features", "dtype")}
+        return {**settings, "kind of buyers": problem.parts.buyers.advance}
 
-    def _expected(self) -> str:
-        return "post one number in [-1, 1]" if self.problem.posted else "use 0 to reject or 1 to accept"
+    first = shared(problems[0])
+    for row, problem in enumerate(problems):
+        for name, value in shared(problem).items():
+            if value != first[name]:
+                raise InputError(
+                    f"environments 0 and {row} differ in their {name}; side by side, only the setup, "
+                    "the horizon and the law of the prices may differ."
+                )
+    return list(problems)

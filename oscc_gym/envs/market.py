@@ -8,139 +8,135 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oscc_gym._numeric import Bools, Floats, Ints
-from oscc_gym.arrivals import Independent
-from oscc_gym.envs import dynamics
+from oscc_gym.envs.actions import as_actions, checked_actions
 from oscc_gym.envs.ledger import Ledger
 from oscc_gym.errors import InputError
 from oscc_gym.limits import MAX_ENVS, check_cells, whole_number
+from oscc_gym.parts import BUYERS, Buyers, Parts
 from oscc_gym.problem import Problem
-from oscc_gym.theory import optimal_threshold
 
-_BLOCK = 16_000
+_BOOL = np.dtype(np.bool_)
+_BLOCK = 32_000
 """Prices drawn at once, few enough to stay in the processor's cache until their optimum is found."""
 
 
 class Market(Ledger):
-    """`size` episodes of one problem. A row that is over stands still until it is dealt again."""
+    """`size` episodes. A row that is over stands still until it is started again."""
 
-    def __init__(self, problem: Problem, size: int) -> None:
+    def __init__(self, problems: Problem | Sequence[Problem], size: int) -> None:
         size = whole_number("num_envs", size, MAX_ENVS)
-        columns = problem.setup.max_units if problem.adaptive else problem.horizon
-        check_cells(size, columns, f"environments × {'units' if problem.adaptive else 'horizon'}")
-        super().__init__(problem, size)
-        self.books[:, dynamics.OVER] = 1.0
-        self._prices = np.zeros((size, columns))
-        self._adversary_ratio = optimal_threshold(problem.setup).ratio if problem.adaptive else None
-        self._replaying = False
+        super().__init__(problems, size)
+        length = max(self.parts.buyers.script_length(p.setup, p.horizon) for p in self.problems)
+        check_cells(size, length, "environments × buyers")
+        self.books["over"] = True
+        self._totals = np.pad(self.costs.cumsum(axis=1), ((0, 0), (1, 0)))
+        self._scripts = np.zeros((size, length))
         self._bind()
+
+    def _parts_for(self, problem: Problem) -> Parts:
+        return problem.parts
 
     def _bind(self) -> None:
         """Fix the arguments that stay the same from step to step."""
-        setup = self.problem.setup
-        tables = self.books, self.rules, setup.marginal_costs, setup.total_costs, self._prices
-        if self._adversary_ratio is None or self._replaying:
-            self.advance = partial(dynamics.step, *tables)
-        else:
-            self.advance = partial(dynamics.step_adaptive, self._adversary_ratio, *tables)
+        tables = self.books, self.terms, self.costs, self._scripts
+        self._step = partial(self.dynamics.step, *tables)
+        self.step_one = partial(self.dynamics.step_one, *tables)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "advance"}
+        return {name: value for name, value in vars(self).items() if not isinstance(value, partial)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, books=state["books"].copy(), _prices=state["_prices"].copy())
+        super().__setstate__({**state, "_scripts": state["_scripts"].copy()})
         self._bind()
-
-    @property
-    def offers(self) -> Floats:
-        """The price of each waiting buyer."""
-        return self.books[:, dynamics.OFFER].copy()
 
     @property
     def over(self) -> Bools:
-        return np.asarray(self.books[:, dynamics.OVER] != 0)
+        return self.books["over"].astype(np.bool_)
 
-    def deal(self, rows: Ints, rngs: Sequence[np.random.Generator]) -> None:
+    def generators(self) -> Any:
+        """Return an array in which to keep each row's generator."""
+        arrivals = self.problems[0].arrivals if len(self.problems) == 1 else None
+        return self.parts.buyers.generators(arrivals, len(self.books))
+
+    def start(self, rows: Ints, rngs: Sequence[np.random.Generator]) -> None:
         """Start an episode in each row, with buyers drawn from that row's generator."""
-        problem = self.problem
-        if problem.adaptive:
-            self._set_replaying(False, rows)
-            self.books[rows] = 0.0
-            self.books[rows, dynamics.OFFER] = problem.setup.p_min
-        elif type(problem.arrivals) is Independent:
-            count = max(_BLOCK // problem.horizon, 1)
-            for first in range(0, len(rows), count):
-                block = rows[first : first + count]
-                drawn = problem.arrivals.sample_many(
-                    rngs[first : first + count], problem.setup, problem.horizon
-                )
-                self._prices[block, : problem.horizon] = drawn
-                self._begin(block, np.full(len(block), problem.horizon))
-        else:
-            self.replay(rows, [problem.draw(rng) for rng in rngs])
+        self._use(self.problems[0].parts.buyers, rows)
+        count = max(_BLOCK // self._scripts.shape[1], 1) if len(self.problems) == 1 else 1
+        for first in range(0, len(rows), count):
+            block = slice(first, first + count)
+            problem = self.problem_in(rows[first])
+            scripts = problem.parts.buyers.scripts(
+                problem.arrivals, problem.setup, problem.horizon, rngs[block]
+            )
+            self.begin(rows[block], scripts)
 
     def replay(self, rows: Ints, sequences: Sequence[Floats]) -> None:
         """Start an episode in each row on a sequence already checked against the price range."""
-        lengths = np.array([len(sequence) for sequence in sequences])
-        if (missing := int(lengths.max()) - self._prices.shape[1]) > 0:
-            check_cells(len(self.books), int(lengths.max()), "environments × buyers")
-            self._prices = np.pad(self._prices, ((0, 0), (0, missing)))
-            self._bind()
-        if self.problem.adaptive:
-            self._set_replaying(True, rows)
-        for row, sequence in zip(rows, sequences, strict=True):
-            self._prices[row, : len(sequence)] = sequence
-        self._begin(rows, lengths)
+        own = self.problems[0].parts.buyers
+        self._use(own if own.in_advance else BUYERS["generated"], rows)
+        self.begin(rows, sequences)
 
-    def _set_replaying(self, replaying: bool, rows: Ints) -> None:
-        """Switch between the adaptive adversary and given prices, which all running rows must share."""
-        if replaying == self._replaying:
+    def _use(self, buyers: Buyers, rows: Ints) -> None:
+        """Change to another kind of buyers, which all running rows must share."""
+        if buyers == self.parts.buyers:
             return
         if not np.delete(self.over, rows).all():
             raise InputError("replayed prices and the adaptive adversary cannot run side by side; reset all.")
-        self._replaying = replaying
-        if not replaying:
-            self._prices = np.zeros((len(self.books), self.problem.setup.max_units))
+        self.parts = self.parts._replace(buyers=buyers)
+        self.books = self.blank_books(len(self.books))
+        self.books["over"] = True
         self._bind()
 
-    def _begin(self, rows: Ints, lengths: Ints) -> None:
-        setup = self.problem.setup
-        dynamics.begin(
-            self.books, self.rules, setup.marginal_costs, setup.total_costs, self._prices, rows, lengths
-        )
+    def begin(self, rows: Ints, scripts: Sequence[Floats] | Floats) -> None:
+        """Start an episode in each row on a script of the present buyers."""
+        if isinstance(scripts, np.ndarray):
+            lengths = np.full(len(rows), scripts.shape[1])
+            self._make_room(scripts.shape[1])
+            self._scripts[rows, : scripts.shape[1]] = scripts
+        else:
+            lengths = np.array([len(script) for script in scripts])
+            self._make_room(int(lengths.max()))
+            for row, script in zip(rows, scripts, strict=True):
+                self._scripts[row, : len(script)] = script
+        raw_books = self.books.view(np.uint8).reshape(len(self.books), -1)
+        tables = self.books, raw_books, self.terms, self.costs, self._scripts, self._totals
+        self.dynamics.begin(*tables, rows, lengths, np.empty(self._scripts.shape[1]))
 
-    def observations(self) -> Floats:
-        return self.observe(self.offers)
+    def _make_room(self, length: int) -> None:
+        missing = length - self._scripts.shape[1]
+        if missing > 0:
+            check_cells(len(self.books), length, "environments × buyers")
+            self._scripts = np.pad(self._scripts, ((0, 0), (0, missing)))
+            self._bind()
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, int]:
         """Return the observations, the rewards, which episodes just ended, and how many."""
-        values, size = self.as_actions(actions), len(self.books)
-        observations = np.empty((size, dynamics.OBSERVATION_SIZE))
-        rewards, ended = np.empty(size), np.empty(size, dtype=np.bool_)
-        count = self.advance(values, observations, rewards, ended)
+        size = len(self.books)
+        values = as_actions(self.parts.mechanism, actions, size)
+        observations = np.empty((size, self.observation_size))
+        rewards, ended = np.empty(size), np.empty(size, _BOOL)
+        count = self._step(values, observations, rewards, ended)
         if count < 0:
-            raise self.invalid(values)
+            checked_actions(self.parts.mechanism, values, size, ~self.over)  # Raises, and names the action.
+        if self.dtype != "float64":
+            observations = observations.astype(self.dtype)
         return observations, rewards, ended, count
 
     def action_masks(self) -> Bools:
-        """Return, for each row, whether rejecting and whether accepting can do anything."""
-        if self.problem.posted:
-            raise InputError("a posted price is a continuous action, so it has no action mask.")
-        return np.column_stack([np.ones(len(self.books), dtype=np.bool_), self.sold < self.problem.setup.k])
+        """Return, for each row, which actions can do anything."""
+        return self.parts.mechanism.action_masks(self.sold >= self.terms["stock"][self.books["terms"]])
 
     def outcomes(self, rows: Ints | Bools) -> dict[str, NDArray[Any]]:
         """Return the last `info` of the finished episodes in these rows."""
-        books = self.books[rows]
-        profit, optimum = books[:, dynamics.PROFIT], books[:, dynamics.OPTIMUM]
-        outcomes: dict[str, NDArray[Any]] = {
+        profit, optimum = self.profit[rows], self.books["optimum"].astype(np.float64)[rows]
+        return {
             "profit": profit,
             "offline_optimum": optimum,
             "ratio": competitive_ratios(optimum, profit),
             "score": profit / optimum,
-            "sold": books[:, dynamics.SOLD].astype(np.int64),
+            "sold": self.sold[rows],
+            **{name: self.books[name][rows] for name in self.parts.mechanism.step_info},
         }
-        if self.problem.posted:
-            outcomes["revenue"] = books[:, dynamics.REVENUE]
-        return outcomes
 
 
 def competitive_ratios(optima: Floats, profits: Floats) -> Floats:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from oscc_gym._numeric import Ints
-from oscc_gym.envs import dynamics
 from oscc_gym.envs.market import Market
+from oscc_gym.parts.features.basic import OFFER
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +27,7 @@ class Viewer:
 
     def __init__(self, market: Market, mode: str) -> None:
         self._market, self._mode = market, mode
+        self._mechanism = market.parts.mechanism
         self._buyers: list[list[_Buyer]] = [[] for _ in market.books]
         self._before = market.books.copy()
         self._figure: Figure | None = None
@@ -41,16 +42,15 @@ class Viewer:
 
     def record(self) -> None:
         """Note the buyers served since the last call."""
-        problem = self._market.problem
-        setup = problem.setup
-        for buyers, before, after in zip(self._buyers, self._before, self._market.books, strict=True):
-            if before[dynamics.OVER]:
+        market = self._market
+        shown = market.observe()[:, OFFER].astype(np.float64)
+        for row, (before, after) in enumerate(zip(self._before, market.books, strict=True)):
+            if before["over"]:
                 continue
-            posted = setup.p_min + after[dynamics.LAST_POSTED] * (setup.p_max - setup.p_min)
-            sold = int(before[dynamics.SOLD])
+            setup, sold = market.problem_in(row).setup, before["sold"]
             cost = setup.marginal_costs[sold] if sold < setup.k else np.nan
-            price = posted if problem.posted else before[dynamics.OFFER]
-            buyers.append(_Buyer(price, after[dynamics.SOLD] > sold, cost))
+            price = before["offer"] if self._mechanism.shows_offer else setup.unscaled(shown[row])
+            self._buyers[row].append(_Buyer(float(price), after["sold"] > sold, cost))
         self._remember()
 
     def _remember(self) -> None:
@@ -73,19 +73,19 @@ class Viewer:
         self._figure = None
 
     def _status(self, row: int) -> str:
-        problem, book = self._market.problem, self._market.books[row]
-        setup, sold = problem.setup, int(book[dynamics.SOLD])
-        parts = [f"sold {sold}/{setup.k}", f"profit {book[dynamics.PROFIT]:,.2f}"]
+        setup, book = self._market.problem_in(row).setup, self._market.books[row]
+        sold = book["sold"]
+        parts = [f"sold {sold}/{setup.k}", f"profit {book['profit']:,.2f}"]
         if sold < setup.k:
             parts.append(f"next cost {setup.marginal_costs[sold]:,.2f}")
-        if book[dynamics.OVER]:
+        if book["over"]:
             parts.append("no more buyers")
-        elif not problem.posted:
-            parts.append(f"offer {book[dynamics.OFFER]:,.2f}")
+        elif self._mechanism.shows_offer:
+            parts.append(f"offer {book['offer']:,.2f}")
         return " | ".join(parts)
 
     def _text(self, row: int) -> str:
-        buyers, label = self._buyers[row], "posted" if self._market.problem.posted else "offer"
+        buyers, label = self._buyers[row], self._mechanism.price_name.split()[0]
         first = max(len(buyers) - _TEXT_ROWS, 0)
         lines = [
             f"buyer {number:>5}  {label} {buyer.price:>9,.2f}  cost {buyer.cost:>9,.2f}  "
@@ -115,14 +115,13 @@ class Viewer:
             pyplot.pause(0.01)
 
     def _draw(self, figure: "Figure", row: int) -> None:
-        problem = self._market.problem
+        problem = self._market.problem_in(row)
         if not figure.axes:
             axes = figure.add_axes((0.1, 0.2, 0.87, 0.71))
             axes.plot([], [], ".", color="#9aa0a6", label="no sale")
             axes.plot([], [], ".", color="#0072b2", label="sold")
             axes.plot([], [], color="#d55e00", drawstyle="steps-mid", label="marginal cost")
-            axes.set(xlabel="buyer", ylabel="posted price" if problem.posted else "offer")
-            axes.set_ylim(0, 1.05 * problem.setup.p_max)
+            axes.set(xlabel="buyer", ylabel=self._mechanism.price_name)
             figure.legend(loc="lower center", ncols=3, frameon=False)
         axes = figure.axes[0]
         prices, sales, costs = np.array(self._buyers[row], dtype=np.float64).reshape(-1, 3).T
@@ -130,5 +129,6 @@ class Viewer:
         axes.lines[0].set_data(numbers[~sold], prices[~sold])
         axes.lines[1].set_data(numbers[sold], prices[sold])
         axes.lines[2].set_data(numbers, costs)
+        axes.set_ylim(0, 1.05 * problem.setup.p_max)
         axes.set_xlim(0, max(problem.horizon, len(prices)) + 1)
         axes.set_title(self._status(row), fontsize=11)

@@ -1,12 +1,14 @@
 """The Gymnasium environment."""
 
+import math
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from oscc_gym._numeric import Bools, Floats
-from oscc_gym.envs import config, dynamics
+from oscc_gym.envs import config
+from oscc_gym.envs.actions import as_actions, checked_actions
 from oscc_gym.envs.market import Market
 from oscc_gym.envs.rendering import Viewer
 from oscc_gym.errors import NoEpisodeError
@@ -20,7 +22,8 @@ class SellingEnv(gym.Env[Floats, Any]):
     """A seller meets buyers one at a time, and each further unit costs at least as much as the last.
 
     ## Observation
-    Seven float64 numbers. Prices are scaled so that p_min is 0 and p_max is 1.
+    Seven float64 numbers. Prices are scaled so that p_min is 0 and p_max is 1. `features="rich"` appends
+    21 more, which `docs/environments.md` lists.
 
     | index | answering offers | posting prices |
     |---|---|---|
@@ -54,7 +57,8 @@ class SellingEnv(gym.Env[Floats, Any]):
 
     ## Arguments
     `cost`, `k`, `p_min` and `p_max` as for `Setup`, or a whole `setup`; `horizon`, `arrivals`, `reward`,
-    `posted` and `render_mode`. `reset(options={"prices": [...]})` replays a sequence.
+    `posted`, `features`, `dtype` and `render_mode`.
+    `reset(options={"prices": [...]})` replays a sequence.
     """
 
     metadata: dict[str, Any] = {"render_modes": list(config.RENDER_MODES), "render_fps": 20}  # noqa: RUF012
@@ -66,46 +70,47 @@ class SellingEnv(gym.Env[Floats, Any]):
         self.setup = self.problem.setup
         self.metadata = {**self.metadata, "render_modes": list(config.RENDER_MODES)}
         self.render_mode = config.checked_render_mode(render_mode)
-        self.observation_space = config.observation_space()
-        self.action_space = config.action_space(self.problem)
+        self.observation_space = self.problem.parts.features.space(self.problem.dtype)
+        self.action_space = self.problem.parts.mechanism.action_space()
         self._market = Market(self.problem, 1)
         self._viewer = Viewer(self._market, render_mode) if render_mode else None
         self._running = False
-        self._action, self._reward, self._ended = np.zeros(1), np.zeros(1), np.zeros(1, dtype=np.bool_)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
-        prices = config.replayed_prices(self.problem, options)
+        prices = config.replayed_prices([self.problem], options)
         super().reset(seed=seed)
         if prices is None:
-            self._market.deal(_ROW, [self.np_random])
+            self._market.start(_ROW, [self.np_random])
         else:
             self._market.replay(_ROW, [prices])
         self._running = True
         if self._viewer:
             self._viewer.restart(_ROW)
-        return self._market.observations()[0], {}
+        return self._market.observe()[0], {}
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise NoEpisodeError("no buyer is waiting: the episode has ended or not begun; call reset().")
         market = self._market
-        # This is `Market.step` with its buffers kept, which halves the time of a step.
-        self._action[0] = action if type(action) in _SCALARS else market.as_actions(action)[0]
-        observation = np.empty((1, dynamics.OBSERVATION_SIZE))
-        ended = market.advance(self._action, observation, self._reward, self._ended)
+        mechanism = market.parts.mechanism
+        value = float(action if type(action) in _SCALARS else as_actions(mechanism, action, 1)[0])
+        observation = np.empty(market.observation_size)
+        reward, ended = market.step_one(value, observation)
+        if math.isnan(reward):
+            checked_actions(mechanism, value, 1)  # Raises, and names the action.
         info = {}
-        if ended < 0:
-            raise market.invalid(self._action)
+        for name in mechanism.step_info:
+            info[name] = market.books[name].item()
         if ended:
             self._running = False
             info = {name: values.item() for name, values in market.outcomes(_ROW).items()}
-        elif self.problem.posted:
-            info = {"revenue": market.books.item(0, dynamics.REVENUE)}
         if self._viewer:
             self._viewer.record()
-        return observation[0], self._reward.item(), ended > 0, False, info
+        if market.dtype != "float64":
+            observation = observation.astype(market.dtype)
+        return observation, reward, ended, False, info
 
     def action_masks(self) -> Bools:
         """Return whether rejecting, and whether accepting, can do anything now."""

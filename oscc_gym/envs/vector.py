@@ -9,11 +9,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from oscc_gym._numeric import Bools, Floats, Ints
-from oscc_gym.envs import config, dynamics
+from oscc_gym.envs import config
 from oscc_gym.envs.market import Market
 from oscc_gym.envs.rendering import Viewer
 from oscc_gym.errors import InputError, NoEpisodeError, unknown_name
 from oscc_gym.problem import Problem
+from oscc_gym.setups import Setup
 
 
 class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
@@ -21,6 +22,7 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
 
     With the same seed and actions it returns what `SyncVectorEnv` returns, `info` included.
     `autoreset_mode` is an `AutoresetMode` or its value; the other arguments are `SellingEnv`'s.
+    `setup`, `horizon` or `problem` may be a list, with one for each environment.
     """
 
     metadata: dict[str, Any] = {  # noqa: RUF012
@@ -32,15 +34,13 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
     def __init__(
         self,
         num_envs: int = 1,
-        problem: Problem | None = None,
+        problem: Problem | Sequence[Problem] | None = None,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         **kwargs: Any,
     ) -> None:
-        self.problem = problem or config.build_problem(**kwargs)
-        self.setup = self.problem.setup
-        self._market = Market(self.problem, num_envs)
+        self._market = Market(problem or config.build_problems(num_envs, **kwargs), num_envs)
         self.num_envs = int(num_envs)
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -52,42 +52,64 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
             "autoreset_mode": self.autoreset_mode,
         }
         self.render_mode = config.checked_render_mode(render_mode)
-        self.single_observation_space = config.observation_space()
-        self.single_action_space = config.action_space(self.problem)
+        self.single_observation_space = self._market.parts.features.space(self._market.dtype)
+        self.single_action_space = self._market.parts.mechanism.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._viewer = Viewer(self._market, render_mode) if render_mode else None
-        self._rngs: dict[int, np.random.Generator] = {}
+        self._rngs = self._market.generators()
+        self._unseeded = set(range(self.num_envs))
         self._waiting: Ints | None = np.arange(self.num_envs)
         """The rows whose episode is over, if there are any."""
+
+    @property
+    def problems(self) -> list[Problem]:
+        """Each environment's problem."""
+        return [self._market.problem_in(row) for row in range(self.num_envs)]
+
+    @property
+    def problem(self) -> Problem:
+        """The problem that all the environments share."""
+        first, *others = self._market.problems
+        if any(other is not first for other in others):
+            raise InputError(
+                "these environments play different problems, and this needs a single one; "
+                "pass one of envs.unwrapped.problems."
+            )
+        return first
+
+    @property
+    def setup(self) -> Setup:
+        return self.problem.setup
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         """Reset all environments, or those in `options["reset_mask"]`. Environment i gets seed + i."""
-        prices = config.replayed_prices(self.problem, options)
         rows = self._masked_rows((options or {}).get("reset_mask"))
+        prices = config.replayed_prices(map(self._market.problem_in, rows), options)
         seeds: Sequence[int | None]
         if seed is None:
             seeds = [None] * self.num_envs
         elif isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
             seeds = range(seed, seed + self.num_envs)
-        elif len(seeds := seed) != self.num_envs:
-            raise InputError(f"got {len(seeds)} seeds for {self.num_envs} environments; give one for each.")
+        elif len(seed) == self.num_envs:
+            seeds = seed
+        else:
+            raise InputError(f"got {len(seed)} seeds for {self.num_envs} environments; give one for each.")
         for row in rows.tolist():
-            if seeds[row] is not None or row not in self._rngs:
+            if seeds[row] is not None or row in self._unseeded:
                 self._rngs[row] = seeding.np_random(seeds[row])[0]
+                self._unseeded.discard(row)
         self._restart(rows, prices)
         waiting = np.flatnonzero(self._market.over)
         self._waiting = waiting if len(waiting) else None
-        return self._market.observations(), {}
+        return self._market.observe(), {}
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
         waiting = self._waiting
-        if waiting is not None and (
-            self.autoreset_mode is not AutoresetMode.NEXT_STEP or len(self._rngs) < self.num_envs
-        ):
+        if waiting is not None and (self.autoreset_mode is not AutoresetMode.NEXT_STEP or self._unseeded):
             raise NoEpisodeError(
                 f"no buyer is waiting in environment {waiting[0]}; call reset(), with "
                 "options={'reset_mask': ...} for only the environments that have ended."
@@ -95,7 +117,7 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
         observations, rewards, ended, count = self._market.step(actions)
         if self._viewer:
             self._viewer.record()
-        info = self._revenue_info(waiting) if self.problem.posted else {}
+        info = self._step_info(waiting)
         self._waiting = np.flatnonzero(ended) if count else None
         if count and self.autoreset_mode is AutoresetMode.SAME_STEP:
             waiting, self._waiting = self._waiting, None
@@ -104,8 +126,8 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
             info = self._outcome_info(ended) | info
         if waiting is not None:
             self._restart(waiting)
-            observations = self._market.observations()
-        return observations, rewards, ended, np.zeros(self.num_envs, dtype=np.bool_), info
+            observations = self._market.observe()
+        return observations, rewards, ended, np.zeros(self.num_envs, ended.dtype), info
 
     def action_masks(self) -> Bools:
         """Return a row for each environment: whether rejecting, and accepting, can do anything now."""
@@ -128,7 +150,7 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
 
     def _restart(self, rows: Ints, prices: Floats | None = None) -> None:
         if prices is None:
-            self._market.deal(rows, [self._rngs[row] for row in rows.tolist()])
+            self._market.start(rows, self._rngs[rows])
         else:
             self._market.replay(rows, [prices] * len(rows))
         if self._viewer:
@@ -141,13 +163,15 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
             info[name][ended] = values
         return info
 
-    def _revenue_info(self, restarting: Ints | Bools | None) -> dict[str, Any]:
-        stepped = np.ones(self.num_envs, dtype=np.bool_)
-        if restarting is not None:
-            stepped[restarting] = False
-        if not stepped.any():
-            return {}
-        return {"revenue": self._market.books[:, dynamics.REVENUE] * stepped, "_revenue": stepped}
+    def _step_info(self, restarting: Ints | Bools | None) -> dict[str, Any]:
+        info: dict[str, Any] = {}
+        for name in self._market.parts.mechanism.step_info:
+            stepped = np.ones(self.num_envs, dtype=np.bool_)
+            if restarting is not None:
+                stepped[restarting] = False
+            if stepped.any():
+                info[name], info[f"_{name}"] = self._market.books[name] * stepped, stepped
+        return info
 
     def _same_step_info(self, observations: Floats, ended: Bools) -> dict[str, Any]:
         last = np.full(self.num_envs, None, dtype=object)
@@ -158,5 +182,5 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
             "_final_obs": ended.copy(),
             "final_info": self._outcome_info(ended),
             "_final_info": ended.copy(),
-            **(self._revenue_info(ended) if self.problem.posted else {}),
+            **self._step_info(ended),
         }

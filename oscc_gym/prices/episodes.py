@@ -25,7 +25,7 @@ class Episodes:
     train: Problem
     """The earlier part. With `window`, every run of that many prices is an episode."""
     test: Problem
-    """The later part, in episodes that do not overlap."""
+    """The later part, in episodes that do not overlap. An agent made for it is fitted on the earlier part."""
     is_split: bool
     unsellable: int
     """Offers dropped because they do not cover the first unit's cost."""
@@ -36,6 +36,8 @@ class Episodes:
     """What was done with those."""
     left_out: int
     """Offers in no episode: after the last whole window, or in a group that spans the split."""
+    earlier: "Episodes | None" = None
+    """The earlier part alone, with its own counts."""
 
     @property
     def setup(self) -> Setup:
@@ -125,16 +127,16 @@ def cut_episodes(
     )
     if horizon is None:
         horizon = window or int(np.median([len(sequence) for sequence in first]))
-    return Episodes(
-        train=Problem(setup, Trace(first, window), horizon, posted=posted),
-        test=Problem(setup, Trace(scored), horizon, posted=posted),
-        is_split=split is not None,
-        unsellable=int((~sellable).sum()),
-        below=int(below.sum()),
-        above=int(above.sum()),
-        outside=outside,
-        left_out=int((sellable & ~used).sum()) + sum(map(len, second)) - sum(map(len, scored)),
-    )
+    recorded = Trace(first, window)
+    train = Problem(setup, recorded, horizon, posted=posted)
+    test = train.replace(arrivals=Trace(scored, earlier=None if split is None else recorded))
+
+    def counts(part: Bools) -> tuple[int, int, int]:
+        return int((part & ~sellable).sum()), int((part & below).sum()), int((part & above).sum())
+
+    left_out = int((sellable & ~used).sum()) + sum(map(len, second)) - sum(map(len, scored))
+    alone = Episodes(train, train, False, *counts(earlier), outside, 0)
+    return Episodes(train, test, split is not None, *counts(np.ones_like(earlier)), outside, left_out, alone)
 
 
 def _parts(history: History, split: float | str | None) -> tuple[Bools, Bools]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from oscc_gym._numeric import least_ratio
 from oscc_gym.errors import InputError
 from oscc_gym.setups import Setup
 from oscc_gym.theory.threshold import OptimalThreshold
@@ -113,9 +114,5 @@ def _finite_bound(setup: Setup, flat_share: Callable[[float], float]) -> float:
 
 def _largest_ratio(rising: Callable[[float], float], limit: float) -> float:
     """Return the largest α ≥ 1 with rising(α) ≤ limit. The function may jump."""
-    low, high = 1.0, 2.0
-    while rising(high) <= limit:
-        low, high = high, 2 * high
-    while low < (middle := 0.5 * (low + high)) < high:
-        low, high = (middle, high) if rising(middle) <= limit else (low, middle)
-    return low
+    too_large = least_ratio(lambda ratio: rising(ratio) > limit)
+    return max(math.nextafter(too_large, 0), 1.0)

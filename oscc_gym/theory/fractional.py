@@ -21,7 +21,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscc_gym._numeric import Floats, compiled
+from oscc_gym._compile import compiled
+from oscc_gym._numeric import Floats, least_ratio
 from oscc_gym.setups import Setup
 
 _SMOOTH_PIECES = 2**16
@@ -124,23 +125,17 @@ def _smooth(setup: Setup, units: int) -> _Pieces:
 
 
 def _solve(setup: Setup, seller: _Pieces, optimum: _Pieces) -> SellingCurve:
-    from scipy.optimize import brentq
-
     knots = np.empty((4, len(seller.slopes) + len(optimum.slopes) + 2))
     target = optimum.profit(setup.p_min)
 
     def descend(ratio: float) -> Floats:
         return knots[:, : _descend(ratio, *seller, *optimum, setup.p_min, setup.p_max, knots)]
 
-    def surplus(ratio: float) -> float:
-        return ratio * seller.profit(setup.p_min, descend(ratio)[1, -1]) - target
+    def feasible(ratio: float) -> bool:
+        return ratio * seller.profit(setup.p_min, descend(ratio)[1, -1]) >= target
 
-    ratio = 1.0
-    if setup.p_min < setup.p_max and surplus(ratio) < 0:
-        while surplus(2 * ratio) < 0:
-            ratio *= 2
-        ratio = brentq(surplus, ratio, 2 * ratio, xtol=1e-14, rtol=1e-14)
-    return SellingCurve(float(ratio), *descend(ratio)[:, ::-1].copy())
+    ratio = least_ratio(feasible) if setup.p_min < setup.p_max else 1.0
+    return SellingCurve(ratio, *descend(ratio)[:, ::-1].copy())
 
 
 @compiled

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscc_gym._numeric import Floats, compiled
+from oscc_gym._compile import compiled, inlined, vectorized
+from oscc_gym._numeric import Floats
 from oscc_gym.setups import Setup, as_prices
 
 
@@ -30,7 +31,7 @@ def _prefix_optima(prices: Floats, costs: Floats, heap: Floats) -> Floats:
     return optima
 
 
-@compiled
+@inlined
 def admit(heap: Floats, size: int, costs: Floats, price: float) -> tuple[int, float, float]:
     """Add a buyer to the optimum whose chosen prices are the min-heap `heap[:size]`.
 
@@ -60,7 +61,24 @@ def admit(heap: Floats, size: int, costs: Floats, price: float) -> tuple[int, fl
     return size, price - cheapest, cheapest
 
 
-@compiled
+@vectorized
+def _sum_above(prices: Floats, limit: float) -> float:
+    total = 0.0
+    for t in range(len(prices)):
+        total += prices[t] if prices[t] > limit else 0.0
+    return total
+
+
+@inlined
+def _highest_up_to(prices: Floats, limit: float) -> float:
+    """Return the highest price within the limit, or 0. As whole numbers, many are compared at once."""
+    bits, highest = prices.view(np.int64), 0
+    for t in range(len(prices)):
+        highest = max(highest, bits[t] * (prices[t] <= limit))
+    return float(np.int64(highest).view(np.float64))
+
+
+@inlined
 def optimum_and_dual(
     prices: Floats, costs: Floats, totals: Floats, low: float, high: float, heap: Floats
 ) -> tuple[float, float, float]:
@@ -82,13 +100,12 @@ def optimum_and_dual(
             high, served = middle, above
         else:
             low, candidates = middle, above
-    revenue, unserved, size, undecided = 0.0, -np.inf, 0, 0
+    revenue, unserved = _sum_above(prices, high), _highest_up_to(prices, low)
+    size = undecided = 0
     for t in range(len(prices)):
-        price = prices[t]
-        revenue += price * (price > high)
-        unserved = max(unserved, price * (price <= low))
-        heap[undecided] = price
-        undecided += (price > low) & (price <= high)
+        if (prices[t] - low) * (high - prices[t]) >= 0 and low < prices[t] <= high:  # The first seldom holds.
+            heap[undecided] = prices[t]
+            undecided += 1
     optimum, remaining = revenue - totals[served], costs[served:]
     for t in range(undecided):  # The heap grows in place, behind the prices still to be read.
         size, gain, dropped = admit(heap, size, remaining, heap[t])

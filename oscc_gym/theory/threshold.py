@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oscc_gym._numeric import Floats, compiled
+from oscc_gym._compile import compiled
+from oscc_gym._numeric import Floats, least_ratio
 from oscc_gym.setups import Setup
 
 
@@ -34,14 +35,11 @@ def optimal_threshold(setup: Setup) -> OptimalThreshold:
         profit = _postpone_sales(ratio, costs, setup.total_costs, setup.p_min, setup.p_max, thresholds)
         return ratio * profit >= setup.max_profit
 
-    low = high = 1.0
+    ratio = 1.0
     if setup.p_min < setup.p_max:
-        while not feasible(high):
-            low, high = high, 2 * high
-        while low < (middle := 0.5 * (low + high)) < high:
-            low, high = (low, middle) if feasible(middle) else (middle, high)
-        feasible(high)
-    return OptimalThreshold(high, int((thresholds[:-1] == setup.p_min).sum()) - 1, thresholds)
+        ratio = least_ratio(feasible)
+        feasible(ratio)
+    return OptimalThreshold(ratio, int((thresholds[:-1] == setup.p_min).sum()) - 1, thresholds)
 
 
 @compiled

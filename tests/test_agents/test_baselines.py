@@ -118,7 +118,7 @@ def test_randomized_keeps_its_ratio_in_expectation_and_a_staircase_reaches_it():
 
 
 def test_randomized_sampled_profit_matches_the_closed_form():
-    from oscc_agents.rollout import play
+    from oscc_agents.contract.rollout import play
 
     for setup, rng in random_setups(40):
         prices = random_prices(rng, setup)

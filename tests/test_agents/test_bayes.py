@@ -6,7 +6,7 @@ from scipy import stats
 
 from helpers import random_setups
 from oscc_agents import Bayes, UnavailableError
-from oscc_agents.rollout import play
+from oscc_agents.contract.rollout import play
 from oscc_bench import evaluate
 from oscc_gym import Problem, Setup
 from oscc_gym.arrivals import Empirical, Independent, Markov, RandomLength
@@ -76,3 +76,16 @@ def test_expected_profit_under_a_scipy_law():
 def test_an_unknown_law_says_what_to_do():
     with pytest.raises(UnavailableError, match="bayes:arrivals=random"):
         Bayes(Problem(Setup(), "staircase"))
+
+
+def test_regimes_move_from_row_to_column():
+    """They go round in a circle, each with a price of its own, so all that is to come is known at once."""
+    circle = [[0, 1, 0], [0, 0, 1], [1, 0, 0]]
+    problem = Problem(Setup("zero", 1, 1, 9), Markov([Empirical([p]) for p in (2, 4, 9)], circle), horizon=2)
+    assert Bayes(problem).expected_profit == pytest.approx((4 + 9 + 9) / 3)
+    assert evaluate("bayes", problem, 30).mean_ratio == 1
+    # A posted price is set before the buyer is seen, so there the belief has to move on too.
+    posted = problem.replace(mechanism="posting", horizon=3)
+    observations = np.array([[0.5, 0, 0, 1 / 3, 0, 0, 0]])
+    before = (np.zeros(1, int), np.array([[1.0, 0, 0]]), np.zeros(1, int))
+    assert Bayes(posted).predict(observations, before)[1][1].tolist() == [[0, 1, 0]]

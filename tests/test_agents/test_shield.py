@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from helpers import SMALL, Rule, brute_optimum, constant, random_prices, random_setups, run_episode
 from oscc_agents import TOS, Random, Seller, Shield, ShieldWrapper, VectorShieldWrapper, make
 from oscc_bench import evaluate
-from oscc_bench.auditing.arena import prefix_scores
+from oscc_bench.auditing.candidates import prefix_scores
 from oscc_gym import InputError, Problem, Setup, arrivals, theory
 
 

@@ -1,10 +1,12 @@
+from dataclasses import replace
 from itertools import product
 
 import gymnasium as gym
 import pytest
 
 from helpers import DATA
-from oscc_agents import UnavailableError, load, make, network
+from oscc_agents import UnavailableError, load, make
+from oscc_agents.learned import network
 from oscc_bench import audit, evaluate
 from oscc_gym import InputError, Problem, Setup
 
@@ -59,8 +61,8 @@ def test_damaged_weights(damage, tmp_path):
 def test_weights_of_a_newer_format(tmp_path, monkeypatch):
     weights = load(RELEASED).network
     with monkeypatch.context() as patch:
-        patch.setattr(network, "FORMAT_VERSION", 99)
-        weights.save(tmp_path / "newer")
+        patch.setattr(network, "WEIGHTS", replace(network.WEIGHTS, version=99))
+        replace(weights, problem=weights.trained_for.describe()).save(tmp_path / "newer")
     with pytest.raises(InputError, match=r"format 99.*upgrade"):
         load(tmp_path / "newer")
 

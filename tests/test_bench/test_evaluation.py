@@ -1,5 +1,3 @@
-from itertools import pairwise
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -9,7 +7,6 @@ from oscc_agents import ShieldWrapper, make
 from oscc_bench import evaluate
 from oscc_gym import InputError, Problem, Setup, theory
 from oscc_gym.arrivals import Trace
-from oscc_gym.problem import instance_seeds
 
 
 def test_instances_are_those_that_reset_deals():
@@ -21,13 +18,6 @@ def test_instances_are_those_that_reset_deals():
     assert (found.mean_ratio, found.worst_ratio) == pytest.approx((np.mean(expected), max(expected)))
     assert found.interval[0] < found.mean_ratio < found.interval[1]
     assert np.array_equal(evaluate("random", env, 5000, seed=3).optima[:30].round(6), found.optima.round(6))
-
-
-def test_training_and_scoring_never_share_an_instance():
-    spans = [
-        instance_seeds(seed, 10**7, training=training) for seed in range(3) for training in (False, True)
-    ]
-    assert all(earlier[-1] < later[0] for earlier, later in pairwise(spans))
 
 
 def test_a_randomized_agent_is_scored_by_its_expected_profit():

@@ -12,7 +12,8 @@ import pytest
 from helpers import DATA
 from oscc_agents import load
 from oscc_bench import evaluate, load_suite, read_results, run
-from oscc_bench.runs import runner, store
+from oscc_bench.runs import runner
+from oscc_bench.storage import store
 from oscc_gym import InputError
 
 SUITE = """
@@ -221,3 +222,14 @@ def test_results_of_a_newer_format_are_left_alone(monkeypatch):
     with pytest.raises(InputError, match=r"format 2.*upgrade"):
         run("suite.toml", "out", ["greedy"])
     assert Path("out/run.json").read_bytes() == before
+
+
+def test_other_prices_in_a_file_are_another_cell():
+    Path("suite.toml").write_text(
+        'tasks = [{name = "a", prices = "p.csv", cost = "zero", k = 1}]\naudit_budget = 0'
+    )
+    scores = []
+    for prices in ("1\n2\n4\n", "2\n1\n4\n"):
+        Path("p.csv").write_text(prices)
+        scores.append(run("suite.toml", "out", ["greedy"]).rows["a", "greedy"].mean_score)
+    assert scores == [0.25, 0.5]

@@ -3,11 +3,16 @@ import json
 
 import pytest
 
-from oscc_agents.network import describe
 from oscc_bench import load_suite
 from oscc_gym import InputError
 
 TASK = '[[tasks]]\nname = "a"\n'
+
+
+def describe(problem):
+    described = problem.describe()
+    assert (described["features"], described["dtype"]) == ("basic", "float64")
+    return {name: described[name] for name in ("setup", "horizon", "arrivals")} | {"posted": problem.posted}
 
 
 def test_suite_v1_is_frozen():

@@ -1,24 +1,21 @@
 """Training with Stable-Baselines3. Torch is imported only once a run starts."""
 
-import importlib.util
 import os
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from oscc_agents.extras import require_extra
 from oscc_agents.training.checkpoints import Trained
 from oscc_agents.training.config import TrainConfig
 from oscc_gym import InputError, problem_of
+from oscc_gym.toolkit import TrainingInstances, ValidationInstances, for_fitting
 
 __all__ = ["TrainConfig", "Trained", "train"]
 
-
-def require_extra(module: str, extra: str = "train") -> None:
-    """Say how to install an optional dependency that is missing."""
-    if importlib.util.find_spec(module) is None:
-        raise InputError(
-            f"this needs {module}, from the {extra} extra; "
-            f"in the oscc-gym folder run: pip install '.[{extra}]'"
-        )
+_SAMPLED_EPISODES = 32
+"""Training instances from which inputs and rewards are scaled. The run itself goes on from their seeds."""
 
 
 def train(
@@ -42,17 +39,37 @@ def train(
         tensorboard: A folder for TensorBoard logs.
         progress: Called with the steps done, the steps in all, and the best validation score.
     """
-    problem = problem_of(env)
-    config = (config or TrainConfig()).with_settings(settings).resolved(problem)
+    problem, validated = problem_of(env), problem_of(validation_env or env)
+    if for_fitting(problem) is not problem or for_fitting(validated) is not validated:
+        warnings.warn(
+            "the later part of a split is held out, so the earlier part is used here.", stacklevel=2
+        )
+    given = (config or TrainConfig()).with_settings(settings)
+    config = given.resolved(problem)
+    seen_as = {"features": config.features, "dtype": problem.dtype}
+    training = TrainingInstances(
+        problem.replace(reward=config.reward, **seen_as), config.seed, _SAMPLED_EPISODES
+    )
+    validation = ValidationInstances(
+        validated.replace(**seen_as), config.validation_seed, config.validation_episodes
+    )
     require_extra("stable_baselines3")
     if tensorboard is not None:
         require_extra("tensorboard", "tensorboard")
     from oscc_agents.training.loop import run
 
-    return run(
-        problem,
-        problem_of(validation_env or problem),
-        config,
-        None if tensorboard is None else os.fspath(tensorboard),
-        progress,
-    )
+    with _naming_bad(config.algo, given.hyperparameters):
+        return run(
+            training, validation, config, None if tensorboard is None else os.fspath(tensorboard), progress
+        )
+
+
+@contextmanager
+def _naming_bad(algo: str, hyperparameters: dict[str, Any]) -> Iterator[None]:
+    """SB3 meets a user's bad argument anywhere from its constructor to its first update."""
+    try:
+        yield
+    except (ArithmeticError, AssertionError, RuntimeError, TypeError, ValueError) as error:
+        if not hyperparameters or isinstance(error, InputError):
+            raise
+        raise InputError(f"{algo} refused its hyperparameters {hyperparameters}: {error}.") from error

@@ -4,14 +4,11 @@ import os
 from dataclasses import dataclass, replace
 from typing import Any
 
-from oscc_agents.base import Agent
-from oscc_agents.learned import as_agent
-from oscc_agents.network import Network
-from oscc_agents.rollout import play
-from oscc_gym import Problem
-from oscc_gym._numeric import Floats
-from oscc_gym.arrivals import Trace
-from oscc_gym.problem import instance_seeds
+from oscc_agents.contract.agent import Agent
+from oscc_agents.contract.rollout import play
+from oscc_agents.learned.network import Network
+from oscc_agents.learned.policy import as_agent
+from oscc_gym.toolkit import ValidationInstances
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +32,10 @@ class Trained:
 class Checkpoints:
     """Scores networks by their mean ALG/OPT on fixed validation instances, and keeps the best."""
 
-    def __init__(self, problem: Problem, seed: int, episodes: int, settings: dict[str, Any]) -> None:
-        self._problem, self._settings = problem, settings
-        self._instances = _instances(problem, seed, episodes)
+    def __init__(self, validation: ValidationInstances, settings: dict[str, Any]) -> None:
+        ValidationInstances.require(validation)
+        self._problem, self._settings = validation.problem, settings
+        self._instances = list(validation)
         self._curve: list[tuple[int, float]] = []
         self._best: tuple[float, int, Network] | None = None
 
@@ -59,11 +57,3 @@ class Checkpoints:
         score, steps, network = self._best
         record = {"best_steps": steps, "validation_score": score, "curve": [list(p) for p in self._curve]}
         return replace(network, training=self._settings | record)
-
-
-def _instances(problem: Problem, seed: int, count: int) -> list[Floats] | int:
-    if problem.adaptive:
-        return 1
-    if isinstance(record := problem.arrivals, Trace) and len(record) <= count:
-        return [record[index] for index in range(len(record))]
-    return [problem.instance(reset_seed) for reset_seed in instance_seeds(seed, count)]

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
-from oscc_agents.base import UnavailableError
+from gymnasium.spaces import Box, Discrete
+
+from oscc_agents.contract.declarations import UnavailableError
 from oscc_gym import Problem
-from oscc_gym.errors import unknown_name
-from oscc_gym.limits import whole_number
-from oscc_gym.problem import REWARDS
+from oscc_gym.toolkit import FEATURES, REWARDS, unknown_name, whole_number
 
 
 class Recipe(NamedTuple):
@@ -15,6 +15,8 @@ class Recipe(NamedTuple):
     num_envs: int
     hidden: tuple[int, ...]
     hyperparameters: dict[str, Any]
+    actions: tuple[type, ...]
+    """The action spaces that the algorithm can learn."""
 
 
 # Tuned on validation instances of suite v1's tasks.
@@ -31,12 +33,14 @@ RECIPES = {
             "gae_lambda": 0.99,
             "learning_rate": 3e-3,
         },
+        (Discrete, Box),
     ),
     "a2c": Recipe(
         2_000_000,
         128,
         (32, 32),
         {"n_steps": 8, "gamma": 0.99, "gae_lambda": 0.9, "ent_coef": 0.01, "learning_rate": 2e-3},
+        (Discrete,),
     ),
     "dqn": Recipe(
         1_500_000,
@@ -53,6 +57,7 @@ RECIPES = {
             "exploration_fraction": 0.3,
             "exploration_final_eps": 0.02,
         },
+        (Discrete,),
     ),
     "sac": Recipe(
         500_000,
@@ -66,6 +71,7 @@ RECIPES = {
             "train_freq": 2,
             "ent_coef": 0.002,
         },
+        (Box,),
     ),
 }
 
@@ -103,24 +109,32 @@ class TrainConfig:
     validation_seed: int = 1000
     validation_episodes: int = 200
     checkpoints: int = 25
+    features: str | None = None
+    """The feature set to learn from; by default the environment's."""
 
     def with_settings(self, settings: dict[str, Any]) -> "TrainConfig":
         names = [entry.name for entry in fields(self)]
-        for name in settings.keys() - names:
-            raise unknown_name("training setting", name, names)
+        unknown = [name for name in settings if name not in names]
+        if unknown:
+            raise unknown_name("training setting", unknown[0], names)
         return replace(self, **settings)
 
     def is_cautious(self, problem: Problem) -> bool:
         """Tell whether this run takes PPO's smaller steps, with each episode's return scaled to about 1."""
-        return self.algo == "ppo" and self.reward not in (None, "regret") and not problem.adaptive
+        return self.algo == "ppo" and self.reward not in (None, "regret") and problem.parts.buyers.in_advance
 
     def resolved(self, problem: Problem) -> "TrainConfig":
         """Return these settings, checked and with every default filled in."""
         if self.algo not in RECIPES:
             raise unknown_name("algorithm", self.algo, RECIPES)
-        if self.algo not in (allowed := ("ppo", "sac") if problem.posted else ("ppo", "dqn", "a2c")):
-            task = "post prices" if problem.posted else "answer offers"
-            raise UnavailableError(f"{self.algo} cannot learn to {task}; use {' or '.join(allowed)}.")
+        mechanism = problem.parts.mechanism
+        able = [
+            name for name, recipe in RECIPES.items() if isinstance(mechanism.action_space(), recipe.actions)
+        ]
+        if self.algo not in able:
+            raise UnavailableError(f"{self.algo} cannot learn to {mechanism.task}; use {' or '.join(able)}.")
+        if self.features is not None and self.features not in FEATURES:
+            raise unknown_name("feature set", self.features, FEATURES)
         if self.reward is not None and self.reward not in REWARDS:
             raise unknown_name("reward", self.reward, REWARDS)
         whole_number("seed", self.seed, 2**31 - 1, least=0)
@@ -131,7 +145,8 @@ class TrainConfig:
         return replace(
             self,
             steps=recipe.steps if self.steps is None else whole_number("steps", self.steps),
-            reward=self.reward or ("ratio" if problem.adaptive else "regret"),
+            reward=self.reward or ("regret" if problem.parts.buyers.in_advance else "ratio"),
+            features=self.features or problem.features,
             shield=self.shield or self.shield_ratio is not None,
             num_envs=recipe.num_envs if self.num_envs is None else whole_number("num_envs", self.num_envs),
             hidden=tuple(whole_number("hidden", width) for width in self.hidden or recipe.hidden),

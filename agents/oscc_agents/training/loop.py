@@ -12,42 +12,44 @@ from typing import Any
 import numpy as np
 import stable_baselines3
 import torch
+from gymnasium.spaces import Box
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from torch.distributions import Distribution
 
-from oscc_agents.learned import as_agent
+from oscc_agents.learned.policy import as_agent
 from oscc_agents.sb3 import Centred, NativeVecEnv, export
-from oscc_agents.shield import Shield
+from oscc_agents.shield.agent import Shield
 from oscc_agents.training.checkpoints import Checkpoints, Trained
 from oscc_agents.training.config import TrainConfig
 from oscc_agents.training.scaling import input_scaling, reward_scale
-from oscc_gym import InputError, Problem
-from oscc_gym.problem import instance_seeds
+from oscc_gym import Problem
+from oscc_gym.toolkit import TrainingInstances, ValidationInstances
 
 Progress = Callable[[int, int, float], None]
 
 
 def run(
-    problem: Problem,
-    validation: Problem,
+    training: TrainingInstances,
+    validation: ValidationInstances,
     config: TrainConfig,
     tensorboard: str | None,
     progress: Progress | None,
 ) -> Trained:
     """Train with a resolved config."""
-    steps = config.steps
+    TrainingInstances.require(training)
+    problem, steps = training.problem, config.steps
     assert steps is not None
     started = time.process_time()
     if config.shield:
         config = replace(config, shield_ratio=Shield(None, problem, config.shield_ratio).ratio)
     settings = json.loads(json.dumps(asdict(config), default=repr))
     settings["versions"] = {name: version(name) for name in ("oscc-gym", "stable-baselines3", "torch")}
-    checkpoints = Checkpoints(validation, config.validation_seed, config.validation_episodes, settings)
+    checkpoints = Checkpoints(validation, settings)
     interrupted = False
-    with _lean_torch(), _blaming(config, problem):
-        model = _build_model(problem, config, tensorboard)
+    with _lean_torch():
+        model = _build_model(training, config, tensorboard)
         callback = _Validate(problem, checkpoints, steps, config.checkpoints, progress)
         callback.init_callback(model)
         callback.validate()
@@ -74,40 +76,26 @@ def _lean_torch() -> Iterator[None]:
         Distribution.set_default_validate_args(checking)
 
 
-@contextmanager
-def _blaming(config: TrainConfig, problem: Problem) -> Iterator[None]:
-    """SB3 meets a bad argument anywhere from its constructor to its first update."""
-    tuned = replace(config, hyperparameters={}).resolved(problem).hyperparameters
-    own = {name: value for name, value in config.hyperparameters.items() if tuned.get(name, tuned) != value}
-    try:
-        yield
-    except (ArithmeticError, AssertionError, RuntimeError, TypeError, ValueError) as error:
-        if not own or isinstance(error, InputError):
-            raise
-        raise InputError(f"{config.algo} refused its hyperparameters {own}: {error}.") from error
-
-
-def _build_model(problem: Problem, config: TrainConfig, tensorboard: str | None) -> BaseAlgorithm:
-    assert config.reward is not None
+def _build_model(training: TrainingInstances, config: TrainConfig, tensorboard: str | None) -> BaseAlgorithm:
     assert config.num_envs is not None
-    seeds = instance_seeds(config.seed, 32, training=True)
-    rewarded = Problem(problem.setup, problem.arrivals, problem.horizon, config.reward, problem.posted)
+    problem = training.problem
     envs = NativeVecEnv(
-        rewarded,
+        problem,
         config.num_envs,
         shield=config.shield,
         ratio=config.shield_ratio,
-        reward_scale=reward_scale(rewarded, seeds, per_episode=config.is_cautious(problem)),
+        reward_scale=reward_scale(training, per_episode=config.is_cautious(problem)),
     )
     arguments = dict(config.hyperparameters)
     rate = arguments.pop("learning_rate")
     policy = {
         "net_arch": list(config.hidden or ()),
         "features_extractor_class": Centred,
-        "features_extractor_kwargs": input_scaling(problem, seeds),
-        **({"log_std_init": -1.0} if problem.posted and config.algo == "ppo" else {}),
-        **arguments.pop("policy_kwargs", {}),
+        "features_extractor_kwargs": input_scaling(training),
     }
+    if config.algo == "ppo" and isinstance(envs.action_space, Box):
+        policy["log_std_init"] = -1.0
+    policy |= arguments.pop("policy_kwargs", {})
     model: BaseAlgorithm = getattr(stable_baselines3, config.algo.upper())(
         "MlpPolicy",
         envs,
@@ -120,10 +108,10 @@ def _build_model(problem: Problem, config: TrainConfig, tensorboard: str | None)
     )
     if tensorboard is None:
         model.set_logger(Logger(None, []))  # SB3's own logger would leave an empty folder behind.
-    envs.seed(seeds[0])
-    if not problem.adaptive:
+    envs.seed(training.reset_seeds[0])
+    if problem.parts.buyers.in_advance:
         # First episodes of unequal length, so that every rollout sees early and late buyers alike.
-        first = problem.instance(seeds[0])
+        first = next(iter(training))
         cuts = np.linspace(1, len(first), config.num_envs).astype(int)
         envs.set_options([{"prices": first[:cut]} for cut in cuts])
     return model

@@ -1,49 +1,67 @@
 """Bringing inputs and rewards to a size that a small network learns from quickly."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from oscc_agents.base import HIGHEST, NEXT_COST, OFFER, PROFIT, RECENT, SOLD, TIME
-from oscc_agents.rollout import play
-from oscc_agents.static import Static
+from oscc_agents.baselines.static import Static
+from oscc_agents.contract.rollout import play
 from oscc_gym import Problem, theory
-from oscc_gym._numeric import Floats
-from oscc_gym.envs.dynamics import OBSERVATION_SIZE
+from oscc_gym.toolkit import (
+    BASIC_SIZE,
+    NEXT_COST,
+    OFFER,
+    PROFIT,
+    RECENT,
+    SOLD,
+    TIME,
+    Floats,
+    TrainingInstances,
+)
 
 _PROGRESS = [SOLD, NEXT_COST, TIME, PROFIT]
 _MOST_BUYERS = 1_000_000
 _FLOOR = 0.02
 """The least spread that whitening assumes, so that a constant input is not blown up."""
+_FURTHER_FLOOR = 0.25
 
 
-def input_scaling(problem: Problem, seeds: range) -> dict[str, Any]:
+def input_scaling(training: TrainingInstances) -> dict[str, Any]:
     """Return the centre and the matrix for `Centred`.
 
     Sales, cost, time and profit rise together, and a good policy hangs on their small differences: whether
     it is ahead of schedule or behind. So these four are whitened, over a fixed-price seller's episodes.
+    The features after the basic ones are standardized over the same.
     """
-    centre, gain = np.full(OBSERVATION_SIZE, 0.5), 2 * np.eye(OBSERVATION_SIZE)
-    gain[[OFFER, HIGHEST, RECENT], [OFFER, HIGHEST, RECENT]] = (1 if problem.posted else 8), 1, 2
-    if not problem.adaptive:
-        seeds = seeds[: max(_MOST_BUYERS // problem.horizon, 2)]
-        recorder = _Recorder(problem, len(seeds))
-        play(recorder, problem, [problem.instance(seed) for seed in seeds])
+    problem = training.problem
+    size = len(problem.parts.features.columns)
+    centre, gain = np.zeros(size), np.eye(size)
+    centre[:BASIC_SIZE] = 0.5
+    gain[_PROGRESS, _PROGRESS] = 2
+    gain[OFFER, OFFER] = 8 if problem.parts.mechanism.shows_offer else 1
+    gain[RECENT, RECENT] = 2
+    if problem.parts.buyers.in_advance:
+        instances = list(islice(training, max(_MOST_BUYERS // problem.horizon, 2)))
+        recorder = _Recorder(problem, len(instances))
+        play(recorder, problem, instances)
         seen = np.concatenate(recorder.seen)
         variances, axes = np.linalg.eigh(np.cov(seen[:, _PROGRESS].T))
         centre = seen.mean(axis=0)
         gain[np.ix_(_PROGRESS, _PROGRESS)] = axes * (variances + _FLOOR**2) ** -0.5 @ axes.T
+        further = np.arange(BASIC_SIZE, size)
+        gain[further, further] = 1 / np.maximum(seen[:, further].std(axis=0), _FURTHER_FLOOR)
     return {"centre": centre.tolist(), "gain": gain.tolist()}
 
 
-def reward_scale(problem: Problem, seeds: range, per_episode: bool) -> float:
+def reward_scale(training: TrainingInstances, per_episode: bool) -> float:
     """Return the factor that makes a step's reward about a scaled price, or an episode's return about 1."""
-    setup = problem.setup
-    if problem.adaptive:
-        return 1 / setup.price_width if problem.reward == "profit" else 1.0
-    optimum = float(np.mean([theory.offline_optimum(setup, problem.instance(seed)) for seed in seeds]))
-    best_return = optimum if problem.reward == "profit" else 1.0
-    wanted = 1.0 if per_episode or problem.reward == "sparse" else optimum / setup.price_width
+    setup, parts = training.problem.setup, training.problem.parts
+    if not parts.buyers.in_advance:
+        return 1 / setup.price_width if parts.reward.in_money else 1.0
+    optimum = float(np.mean([theory.offline_optimum(setup, prices) for prices in training]))
+    best_return = optimum if parts.reward.in_money else 1.0
+    wanted = optimum / setup.price_width if parts.reward.dense and not per_episode else 1.0
     return wanted / best_return
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 
 from oscc_gym import Problem, theory
-from oscc_gym._numeric import Floats
 from oscc_gym.arrivals import Staircase
-from oscc_gym.limits import MAX_HORIZON
+from oscc_gym.toolkit import MAX_HORIZON, Floats
 
 
 def short_families(problem: Problem) -> list[Floats]:

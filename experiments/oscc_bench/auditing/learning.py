@@ -9,21 +9,17 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
 
 from oscc_agents import Trained
-from oscc_agents.base import OFFER, SOLD
-from oscc_agents.learned import as_agent
-from oscc_agents.network import Network, describe
-from oscc_agents.training import require_extra
+from oscc_agents.toolkit import Network, as_agent, require_extra
 from oscc_bench.auditing import probing
-from oscc_bench.auditing.arena import padded, prefix_scores
+from oscc_bench.auditing.candidates import padded, prefix_scores
 from oscc_gym import InputError, Problem, problem_of
-from oscc_gym._numeric import Floats
-from oscc_gym.envs.dynamics import OBSERVATION_SIZE
-from oscc_gym.limits import whole_number
+from oscc_gym.toolkit import BASIC_SIZE, OFFER, SOLD, Floats, whole_number
 
 _HIDDEN, _POPULATION, _WITNESSES = 8, 48, 2
 _PARAMETERS = 3 * _HIDDEN + 1
@@ -44,8 +40,9 @@ def train_worst_case(
         seed: The same seed gives the same policy.
         progress: Called with the generations done, the generations in all, and the best ALG/OPT.
     """
-    problem = problem_of(env)
-    if problem.posted:
+    given = problem_of(env)
+    problem = given.replace(features="basic")
+    if not problem.parts.mechanism.shows_offer:
         raise InputError(
             "worst-case training learns to answer offers, not to post prices; use another --env."
         )
@@ -79,17 +76,17 @@ def train_worst_case(
         interrupted = True
     settings = {"algo": "worst-case", "generations": generations, "seed": seed, "curve": curve}
     network = replace(_network(best, problem), training=settings | {"validation_score": max(best_score, 0.0)})
-    return Trained(as_agent(network, problem), network, time.process_time() - started, interrupted)
+    return Trained(as_agent(network, given), network, time.process_time() - started, interrupted)
 
 
 def _network(parameters: Floats, problem: Problem) -> Network:
     """Return offer − h(sold) as an ordinary network: hidden unit 0 passes the offer through."""
     slopes, offsets, outputs, bias = np.split(parameters, [_HIDDEN, 2 * _HIDDEN, 3 * _HIDDEN])
-    first, second = np.zeros((OBSERVATION_SIZE, _HIDDEN + 1)), np.zeros((_HIDDEN + 1, 2))
+    first, second = np.zeros((BASIC_SIZE, _HIDDEN + 1)), np.zeros((_HIDDEN + 1, 2))
     first[OFFER, 0], first[SOLD, 1:] = 1.0, slopes
     second[0, 1], second[1:, 0] = 1.0, outputs
     layers = [(first, np.append(0.0, offsets)), (second, np.append(bias, 0.0))]
-    return Network(layers, "relu", "choice", describe(problem))
+    return Network(layers, "relu", "choice", problem.describe())
 
 
 class _Population:
@@ -100,19 +97,18 @@ class _Population:
 
     def predict(self, observation: Floats, **_: Any) -> tuple[Any, None]:
         slopes, offsets, outputs, bias = self._parts
-        rows = observation.reshape(len(bias), -1, OBSERVATION_SIZE)
-        limit = (np.maximum(rows[..., SOLD, None] * slopes + offsets, 0.0) * outputs).sum(axis=2) + bias[
-            ..., 0
-        ]
+        rows = observation.reshape(len(bias), -1, BASIC_SIZE)
+        hidden = np.maximum(rows[..., SOLD, None] * slopes + offsets, 0.0)
+        limit = (hidden * outputs).sum(axis=2) + bias[..., 0]
         return (rows[..., OFFER] > limit).ravel(), None
 
 
 def _worst_scores(parameters: Floats, problem: Problem) -> Floats:
     setup, population = problem.setup, _Population(parameters)
-    witnesses = []
-    for refused, accepted in zip(
-        *probing.walk(probing.Probe(population, problem, len(parameters)), setup.k), strict=True
-    ):
-        witnesses += (probing.floods(setup, refused, accepted, _WITNESSES) * _WITNESSES)[:_WITNESSES]
+    witnesses: list[Floats] = []
+    walks = probing.walk(probing.Probe(population, problem, len(parameters)), setup.k)
+    for refused, accepted in zip(*walks, strict=True):
+        found = probing.floods(setup, refused, accepted, _WITNESSES)
+        witnesses += islice(cycle(found), _WITNESSES)  # The same number for each candidate.
     rows = padded(witnesses, max(map(len, witnesses)), setup.p_min)
     return np.asarray(prefix_scores(population, problem, rows).reshape(len(parameters), -1).min(axis=1))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from oscc_gym import Setup
-from oscc_gym._numeric import Floats
+from oscc_gym.toolkit import Floats
 
 
 def mutate(prices: Floats, setup: Setup, longest: int, rng: np.random.Generator) -> Floats:

@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from oscc_agents.rollout import Session
-from oscc_bench.auditing.arena import padded
-from oscc_bench.subjects import as_agent
+from oscc_agents.toolkit import Session
+from oscc_bench.auditing.candidates import padded
+from oscc_bench.scoring.preparation import ready_agent
 from oscc_gym import Problem, Setup, problem_of
-from oscc_gym._numeric import Bools, Floats
-from oscc_gym.envs.ledger import Ledger
-from oscc_gym.problem import instance_seeds
+from oscc_gym.toolkit import Bools, Floats, Ledger, TestInstances
 
 FINE, COARSE = 22, 11
 """Bisections for each boundary. Each costs one decision, and the two ends and the real offer three more."""
@@ -67,9 +65,11 @@ def floods(setup: Setup, refused: Floats, accepted: Floats, count: int) -> list[
     places = np.flatnonzero(~np.isnan(refused[: len(profits)]))
     promise = np.minimum.accumulate(profits[::-1])[::-1][places] / setup.flood_profit(refused[places])
     chosen = places[np.argsort(promise, kind="stable")[:count]]
+    if not len(chosen):
+        return [bought]
     return [
         np.insert(bought, n, np.full(int(setup.units_worth_making(refused[n])), refused[n])) for n in chosen
-    ] or [bought]
+    ]
 
 
 def scripted(probe: Probe, length: int, rng: np.random.Generator) -> Floats:
@@ -98,11 +98,11 @@ def acceptance_boundary(agent: Any, env: Any, seed: int = 0) -> tuple[Floats, Fl
     adaptive adversary, it is that of a seller to whom each unit is sold as cheaply as possible.
     """
     problem = problem_of(env)
-    agent = as_agent(agent, env, problem)
-    if problem.adaptive:
+    agent = ready_agent(agent, env, problem)
+    if not problem.parts.buyers.in_advance:
         prices = walk(Probe(agent, problem, 1), problem.setup.k)[1][0]
         return np.flatnonzero(~np.isnan(prices)).astype(np.float64), prices[~np.isnan(prices)]
-    instances = [problem.instance(s) for s in instance_seeds(seed, 16)]
+    instances = [problem.instance(reset_seed) for reset_seed in TestInstances(problem, seed, 16).reset_seeds]
     lengths = np.array([len(instance) for instance in instances])
     probe, points = Probe(agent, problem, len(instances)), []
     for t, offers in enumerate(padded(instances, lengths.max(), problem.setup.p_min).T):

@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from oscc_agents.rollout import reseed
+from oscc_agents.toolkit import Declared
 from oscc_bench.auditing import families, probing
-from oscc_bench.auditing.arena import Arena, Candidate
+from oscc_bench.auditing.candidates import Candidate, Search
 from oscc_bench.auditing.mutation import mutate
-from oscc_bench.evaluation import evaluate
-from oscc_bench.subjects import active_wrapper, as_agent, is_randomized
+from oscc_bench.scoring.evaluation import evaluate
+from oscc_bench.scoring.preparation import active_wrapper, is_randomized, ready_agent
 from oscc_gym import InputError, Problem, Setup, problem_of, theory
-from oscc_gym._files import write_atomically
-from oscc_gym._numeric import Bools, Floats
 from oscc_gym.arrivals import Trace
-from oscc_gym.limits import whole_number
+from oscc_gym.toolkit import Bools, Floats, whole_number, write_atomically
 
 DEFAULT_BUDGET = 3_000_000
 _SEARCH_DRAWS, _FRESH_DRAWS = 16, 1000
@@ -53,9 +51,9 @@ class Audit:
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw the witness, with the sales and the marginal cost."""
-        from oscc_bench import plots
+        from oscc_bench.display import plots
 
-        plots.save(plots.witness(self), path)
+        plots.save(plots.witness(self.setup, self.prices, self.sales, self.ratio), path)
 
     def __repr__(self) -> str:
         return (
@@ -92,32 +90,33 @@ def audit(
         progress: Called with the decisions used and the budget.
     """
     problem = problem_of(env)
-    agent = as_agent(agent, env, problem)
+    agent = ready_agent(agent, env, problem)
+    declared = Declared(agent)
     if wrapper := active_wrapper(env):
         raise InputError(
             f"the audit makes its own episodes and cannot see through {wrapper}; build that into the agent "
             "(for the shield, Shield(agent, env)) and pass the plain environment."
         )
     randomized = is_randomized(agent, problem, deterministic)
-    draws = _SEARCH_DRAWS if randomized and not hasattr(agent, "expected_profits") else 1
+    draws = _SEARCH_DRAWS if randomized and not declared.expected_profits else 1
     budget = whole_number("budget", budget, least=least_budget(problem, draws))
     rng = np.random.default_rng(whole_number("seed", seed, 2**31 - 2, least=0))
-    reseed(agent, seed)
-    arena = Arena(agent, problem, budget, draws, deterministic)
+    declared.reseed(seed)
+    search = Search(agent, problem, budget, draws, deterministic)
 
     def report() -> None:
         if progress:
-            progress(budget - arena.left, budget)
+            progress(budget - search.left, budget)
 
-    arena.score(families.short_families(problem), "families", share=0.25)
+    search.score(families.short_families(problem), "families", share=0.25)
     if not randomized:
-        _probe(arena, rng)
-    arena.score(families.staircases(problem), "families", share=0.5)
-    _evolve(arena, rng, report)
-    nominal_ratio = _replay(arena, arena.nominal[0], seed + 1)
-    ratio, worst = _replay(arena, arena.any_length[0], seed + 1), arena.any_length[0]
+        _probe(search, rng)
+    search.score(families.staircases(problem), "families", share=0.5)
+    _evolve(search, rng, report)
+    nominal_ratio = _replay(search, search.nominal[0], seed + 1)
+    ratio, worst = _replay(search, search.any_length[0], seed + 1), search.any_length[0]
     if nominal_ratio > ratio:
-        ratio, worst = nominal_ratio, arena.nominal[0]
+        ratio, worst = nominal_ratio, search.nominal[0]
     replay = probing.Probe(agent, problem, 1, deterministic)
     return Audit(
         ratio=ratio,
@@ -125,53 +124,55 @@ def audit(
         sales=np.concatenate([replay.offer(price) for price in worst.prices[:, None]]),
         method=worst.method,
         nominal_ratio=nominal_ratio,
-        nominal_prices=arena.nominal[0].prices,
-        guarantee=getattr(agent, "guarantee", None),
+        nominal_prices=search.nominal[0].prices,
+        guarantee=declared.guarantee,
         optimal_ratio=theory.optimal_threshold(problem.setup).ratio,
         randomized=randomized,
-        decisions=budget - arena.left,
+        decisions=budget - search.left,
         setup=problem.setup,
     )
 
 
-def _probe(arena: Arena, rng: np.random.Generator) -> None:
-    if not arena.open_pools():
+def _probe(search: Search, rng: np.random.Generator) -> None:
+    if not search.open_pools():
         return
-    problem, setup = arena.problem, arena.problem.setup
-    if (sales := min(setup.k, arena.left // 2 // (probing.FINE + 3) - 1)) >= 0:
-        refused, accepted = probing.walk(probing.Probe(arena.agent, problem, 1, arena.deterministic), sales)
-        arena.left -= refused.size * (probing.FINE + 3)
-        arena.score(probing.floods(setup, refused[0], accepted[0], 48), "probing", share=0.5)
-    length = max(problem.horizon, 2 * setup.max_units) if arena.any_length[0].score else problem.horizon
+    problem, setup = search.problem, search.problem.setup
+    sales = min(setup.k, search.left // 2 // (probing.FINE + 3) - 1)
+    if sales >= 0:
+        refused, accepted = probing.walk(probing.Probe(search.agent, problem, 1, search.deterministic), sales)
+        search.left -= refused.size * (probing.FINE + 3)
+        search.score(probing.floods(setup, refused[0], accepted[0], 48), "probing", share=0.5)
+    length = max(problem.horizon, 2 * setup.max_units) if search.any_length[0].score else problem.horizon
     cost = length * (probing.COARSE + 3)
-    if rows := min(arena.left // 2 // cost, 48):
-        arena.left -= rows * cost
-        probe = probing.Probe(arena.agent, problem, rows, arena.deterministic)
-        arena.score(list(probing.scripted(probe, length, rng)), "probing")
+    rows = min(search.left // 2 // cost, 48)
+    if rows:
+        search.left -= rows * cost
+        probe = probing.Probe(search.agent, problem, rows, search.deterministic)
+        search.score(list(probing.scripted(probe, length, rng)), "probing")
 
 
-def _evolve(arena: Arena, rng: np.random.Generator, report: Callable[[], None]) -> None:
+def _evolve(search: Search, rng: np.random.Generator, report: Callable[[], None]) -> None:
     """Mutate the worst sequences until the budget is spent or 30 generations bring nothing."""
-    problem, stale = arena.problem, 0
-    while stale < _PATIENCE and (pools := arena.open_pools()):
+    problem, stale = search.problem, 0
+    while stale < _PATIENCE and (pools := search.open_pools()):
         report()
         before = [pool[0].score for pool in pools]
         children = []
         for child in range(_GENERATION):
             pool = pools[child % len(pools)]
             parent = pool[min(rng.geometric(0.5), len(pool)) - 1].prices
-            longest = problem.horizon if pool is arena.nominal else len(parent) + problem.setup.max_units
+            longest = problem.horizon if pool is search.nominal else len(parent) + problem.setup.max_units
             children.append(mutate(parent, problem.setup, longest, rng))
-        if not arena.score(children, "evolution"):
+        if not search.score(children, "evolution"):
             return
         improved = any(pool[0].score < score * (1 - 1e-5) for pool, score in zip(pools, before, strict=True))
         stale = 0 if improved else stale + 1
 
 
-def _replay(arena: Arena, candidate: Candidate, seed: int) -> float:
+def _replay(search: Search, candidate: Candidate, seed: int) -> float:
     """Score a witness in the real environment, and a randomized agent on draws the search never saw."""
-    problem = arena.problem
-    recorded = Problem(problem.setup, Trace([candidate.prices]), problem.horizon, posted=problem.posted)
+    problem = search.problem
+    recorded = problem.replace(arrivals=Trace([candidate.prices]))
     return evaluate(
-        arena.agent, recorded, seed=seed, draws=_FRESH_DRAWS, deterministic=arena.deterministic
+        search.agent, recorded, seed=seed, draws=_FRESH_DRAWS, deterministic=search.deterministic
     ).mean_ratio

@@ -47,7 +47,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
     except _UsageError as error:
         message = error.format_message()  # type: ignore[attr-defined]
-        return _fail(f"{message}{'.' * (message[-1] not in '.?')} See `oscc {_subcommand(arguments)}--help`.")
+        if not message.endswith((".", "?")):
+            message += "."
+        return _fail(f"{message} See `oscc {_subcommand(arguments)}--help`.")
     except (KeyboardInterrupt, typer.Abort):
         status = _INTERRUPTED
     except BrokenPipeError:

@@ -7,9 +7,10 @@ from typer import Argument, Option
 
 from oscc_bench.cli.options import AllowPickle, Json, ProblemOptions, Seed, given
 from oscc_bench.cli.output import progress, say, show_json, show_table
-from oscc_bench.encoding import figure
+from oscc_bench.display.text import figure
 
 if TYPE_CHECKING:
+    from oscc_agents.toolkit import Blueprint
     from oscc_bench.auditing import Audit
     from oscc_gym import Problem
 
@@ -43,22 +44,23 @@ def audit(
 
     With no setup options, a weights file is audited on the setup it was trained for.
     """
-    from oscc_agents import make
+    from oscc_agents.toolkit import resolve
     from oscc_bench.auditing import search
     from oscc_bench.cli.loading import running
-    from oscc_gym._files import check_writable
     from oscc_gym.envs import SellingEnv
+    from oscc_gym.toolkit import check_writable
 
     for path in filter(None, (csv, nominal_csv)):
         check_writable(path)
     if plot:
-        from oscc_bench.plots import checked_format
+        from oscc_bench.display.plots import checked_format
 
         checked_format(plot)
-    target = _problem_for(agent, problem)
+    blueprint = resolve(agent, allow_pickle)
+    target = _problem_for(blueprint, problem)
     with progress() as update, running(agent):
         found = search.audit(
-            make(agent, SellingEnv(target), allow_pickle=allow_pickle),
+            blueprint.make(SellingEnv(target)),
             target,
             search.DEFAULT_BUDGET if budget is None else budget,
             seed,
@@ -79,14 +81,11 @@ def audit(
         _show(agent, found)
 
 
-def _problem_for(agent: str, options: ProblemOptions) -> "Problem":
-    from oscc_agents import load
-    from oscc_agents.registry import split_shield
+def _problem_for(blueprint: "Blueprint", options: ProblemOptions) -> "Problem":
     from oscc_bench.cli.loading import load_problem
 
-    name = split_shield(agent)[2]
-    if name.endswith(".safetensors") and not any(map(given, vars(options).values())):
-        return load(name).problem
+    if blueprint.network and not any(map(given, vars(options).values())):
+        return blueprint.network.trained_for
     return load_problem(options, only_training=True).train
 
 

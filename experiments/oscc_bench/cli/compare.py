@@ -6,7 +6,7 @@ from typer import Option
 
 from oscc_bench.cli.options import AllowPickle, Json, ProblemOptions, Seed, listed
 from oscc_bench.cli.output import note, progress, say, show_json, show_table
-from oscc_bench.encoding import figure
+from oscc_bench.display.text import figure
 
 if TYPE_CHECKING:
     from oscc_bench.cli.loading import Loaded
@@ -27,10 +27,12 @@ def compare(
 ) -> None:
     """Score agents on the same instances, beside the provable limits."""
     from oscc_bench.cli.loading import load_problem, running
-    from oscc_bench.evaluation import evaluate
+    from oscc_bench.scoring.evaluation import MAX_EPISODES, score
     from oscc_gym import theory
+    from oscc_gym.toolkit import TestInstances, whole_number
 
     loaded = load_problem(problem)
+    instances = TestInstances(loaded.test, seed, whole_number("episodes", episodes, MAX_EPISODES))
     made, left_out = _make_agents(listed(agents), loaded, allow_pickle)
     results: list[dict[str, Any]] = []
     with progress() as update:
@@ -41,9 +43,7 @@ def compare(
 
             with running(name):
                 report(0, 1)
-                results.append(
-                    {"agent": name, **evaluate(agent, loaded.test, episodes, seed, progress=report).summary()}
-                )
+                results.append({"agent": name, **score(agent, instances, progress=report).summary()})
     setup = loaded.test.setup
     outcome = {
         "results": results,
@@ -95,7 +95,7 @@ def _show(outcome: dict[str, Any]) -> None:
     results = outcome["results"]
     episodes = max(result["episodes"] for result in results)
     say(
-        f"{episodes:,} instance{'s' * (episodes > 1)}. "
+        f"{episodes:,} {'instances' if episodes > 1 else 'instance'}. "
         f"Best possible worst case: α* = {figure(outcome['optimal_ratio'], 4)}, "
         f"or α_R = {figure(outcome['randomized_ratio'], 4)} if randomized."
     )

@@ -10,9 +10,9 @@ from typing import Any
 
 from oscc_bench.cli.options import NumberOptions, ProblemOptions, SetupOptions, given
 from oscc_bench.cli.output import note
-from oscc_bench.environments import make_problem
+from oscc_bench.runs.environments import make_problem
 from oscc_gym import InputError, Problem, cut_episodes, read_history
-from oscc_gym.costs import NAMED as NAMED_COSTS
+from oscc_gym.toolkit import NAMED_COSTS
 
 
 @dataclass(frozen=True)
@@ -62,17 +62,23 @@ def _read_costs(path: str, column: str | None, numbers: dict[str, Any], shared: 
 def load_problem(options: ProblemOptions, *, only_training: bool = False) -> Loaded:
     market, env = options.market, options.market.env or "OSCC/Random-v0"
     arguments = setup_arguments(options.setup, options.numbers, shared=market.prices is not None)
-    arguments |= {} if market.horizon is None else {"horizon": market.horizon}
+    if market.horizon is not None:
+        arguments["horizon"] = market.horizon
+    parts = {} if market.features is None else {"features": market.features}
     if market.prices is None:
-        for name in given(replace(market, env=None, horizon=None)) | given(options.columns):
-            raise InputError(f"--{name.replace('_', '-')} applies to a price file; pass one with --prices.")
+        for_files = [*given(replace(market, env=None, horizon=None, features=None)), *given(options.columns)]
+        if for_files:
+            raise InputError(
+                f"--{for_files[0].replace('_', '-')} applies to a price file; pass one with --prices."
+            )
         if "trace" in env.casefold():
             raise InputError(f"{env} replays a price file; pass one with --prices.")
-        problem = make_problem(env, **arguments)
+        problem = make_problem(env, **arguments, **parts)
         return Loaded(problem, problem, env)
-    posted = market.env is not None and "trace" not in env.casefold()
-    if posted and not make_problem(env).posted:
-        raise InputError(f"--prices brings its own buyers, so it cannot go with {env}; leave --env out.")
+    if market.env is not None and "trace" not in env.casefold():
+        parts["mechanism"] = make_problem(env).mechanism
+        if parts["mechanism"] == "answering":
+            raise InputError(f"--prices brings its own buyers, so it cannot go with {env}; leave --env out.")
     history = read_history(market.prices, **given(options.columns), **given(options.numbers))
     # A range taken from the earlier part holds all that training sees, whatever the later part does.
     harmless = only_training and not arguments.keys() & {"p_min", "p_max"}
@@ -81,17 +87,15 @@ def load_problem(options: ProblemOptions, *, only_training: bool = False) -> Loa
         window=market.window,
         split=_split(market.split),
         outside=market.outside or ("clip" if harmless else "refuse"),
-        posted=posted,
         **arguments,
     )
-    remarks = (replace(episodes, below=0, above=0, left_out=0) if harmless else episodes).remarks()
-    notes = tuple(f"{remark}." for remark in history.remarks() + remarks)
+    used = episodes.earlier if only_training and episodes.earlier else episodes
+    notes = tuple(f"{remark}." for remark in history.remarks() + used.remarks())
     for sentence in notes:
         note(sentence)
     source = f"{market.prices.name}, {history.column}"
-    return Loaded(
-        episodes.train, episodes.test, source, not episodes.is_split, episodes.guarantee_covers_raw, notes
-    )
+    train, test = episodes.train.replace(**parts), episodes.test.replace(**parts)
+    return Loaded(train, test, source, not episodes.is_split, episodes.guarantee_covers_raw, notes)
 
 
 def _split(text: str | None) -> float | str | None:

@@ -37,6 +37,7 @@ class MarketOptions:
         str | None, Option(help="An id such as OSCC/Low2High-v0, or just low2high. By default random.")
     ] = None
     horizon: Annotated[int | None, Option(help="The nominal number of buyers. By default 500.")] = None
+    features: Annotated[str | None, Option(help="What the agent sees: basic (the default) or rich.")] = None
     prices: Annotated[Path | None, Option(help="A price file, in place of generated buyers.")] = None
     window: Annotated[int | None, Option(help="Cut the prices into episodes of this many buyers.")] = None
     split: Annotated[

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from oscc_bench.encoding import printable, to_json
+from oscc_bench.display.text import printable, to_json
 
 _PLAIN = str.maketrans(
     {"α": "alpha", "∞": "inf", "–": "-", "≥": ">=", "≤": "<=", "τ": "tau", "−": "-", "×": "x"}

@@ -9,7 +9,7 @@ from typer import Option
 
 from oscc_bench.cli.options import Json, ProblemOptions
 from oscc_bench.cli.output import say, show_json, show_table
-from oscc_bench.encoding import figure
+from oscc_bench.display.text import figure
 
 if TYPE_CHECKING:
     from oscc_gym import Setup
@@ -28,7 +28,7 @@ def solve(
     setup = load_problem(problem, only_training=True).train.setup
     limits = _limits(setup)
     if plot:
-        from oscc_bench import plots
+        from oscc_bench.display import plots
 
         plots.save(plots.threshold(setup), plot)
     if json:

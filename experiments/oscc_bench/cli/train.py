@@ -8,7 +8,7 @@ from typer import Exit, Option
 
 from oscc_bench.cli.options import Json, ProblemOptions, Seed
 from oscc_bench.cli.output import note, progress, say, show_json
-from oscc_bench.encoding import figure
+from oscc_bench.display.text import figure
 
 if TYPE_CHECKING:
     from oscc_agents import Trained
@@ -80,7 +80,7 @@ def train(
 def _check_outputs(out: Path, force: bool, plot: Path | None, tensorboard: Path | None) -> None:
     """Refuse now whatever would otherwise fail after the training."""
     from oscc_gym import InputError
-    from oscc_gym._files import check_writable
+    from oscc_gym.toolkit import check_writable
 
     check_writable(out)
     if out.suffix.lower() == ".zip":
@@ -90,16 +90,16 @@ def _check_outputs(out: Path, force: bool, plot: Path | None, tensorboard: Path 
     if tensorboard:
         check_writable(tensorboard, folder=True)
     if plot:
-        from oscc_bench.plots import checked_format
+        from oscc_bench.display.plots import checked_format
 
         checked_format(plot)
 
 
 def _draw(trained: "Trained", algo: str, problem: "Problem", path: Path) -> None:
-    from oscc_bench import acceptance_boundary, plots
-    from oscc_gym import Problem
+    from oscc_bench import acceptance_boundary
+    from oscc_bench.display import plots
 
-    met = Problem(problem.setup, "adaptive", problem.horizon) if algo == "worst-case" else problem
+    met = problem.replace(arrivals="adaptive") if algo == "worst-case" else problem
     plots.save(plots.boundaries(problem.setup, {algo: acceptance_boundary(trained.agent, met)}), path)
 
 

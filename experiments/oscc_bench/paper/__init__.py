@@ -4,12 +4,11 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from oscc_bench import plots
-from oscc_bench.evaluation import MAX_EPISODES
+from oscc_bench.display import plots
 from oscc_bench.paper import averages, limits
 from oscc_bench.report.formats import Column, Table, to_csv
-from oscc_gym._files import check_writable, write_atomically
-from oscc_gym.limits import whole_number
+from oscc_bench.scoring.evaluation import MAX_EPISODES
+from oscc_gym.toolkit import check_writable, whole_number, write_atomically
 
 
 def redraw(

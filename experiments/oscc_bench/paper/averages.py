@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from oscc_agents import TOS
-from oscc_bench.evaluation import evaluate
 from oscc_bench.paper.panels import COSTS, SPREAD, Drawn, Rows, line, panels, paper_setup
+from oscc_bench.scoring.evaluation import evaluate
 from oscc_gym import Problem, Setup, theory
-from oscc_gym._numeric import Floats
+from oscc_gym.toolkit import Floats
 
 _ARRIVALS = ("low2high", "random", "high2low")
 _SPREADS = (
@@ -87,7 +87,7 @@ class Averages:
     def _spread_rows(self) -> Rows:
         rows = []
         for cost in COSTS:
-            for rho in _SPREADS + _WIDE_SPREADS * (cost == "exponential"):
+            for rho in _SPREADS + _WIDE_SPREADS if cost == "exponential" else _SPREADS:
                 ratios = self._ratios(paper_setup(cost, rho))
                 tails = zip(
                     ("min", "p25", "p75", "max"),

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oscc_bench import plots
+from oscc_bench.display import plots
 from oscc_bench.paper.panels import COSTS, SPREAD, Drawn, Rows, line, panels, paper_setup
 from oscc_gym import Setup, theory
 

@@ -4,26 +4,24 @@ import os
 from pathlib import Path
 
 from oscc_bench.report.results import Results, read_results
-from oscc_gym._files import write_atomically
+from oscc_gym.toolkit import write_atomically
 
 __all__ = ["Results", "read_results", "write_report"]
 
 
 def write_report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Results:
     """Write `report.html`, `overview.png` and `tables/` for the run in `folder`, there or into `out`."""
-    from oscc_bench import plots
+    from oscc_bench.display import plots
     from oscc_bench.report import charts, formats, page, tables
 
     results, target = read_results(folder), Path(folder if out is None else out)
-    for name, table in tables.summaries(results).items():
-        for suffix, write in {
-            "csv": formats.to_csv,
-            "md": formats.to_markdown,
-            "tex": formats.to_latex,
-        }.items():
+    summaries, overview = tables.summaries(results), charts.overview(results)
+    writers = {"csv": formats.to_csv, "md": formats.to_markdown, "tex": formats.to_latex}
+    for name, table in summaries.items():
+        for suffix, write in writers.items():
             write_atomically(target / "tables" / f"{name}.{suffix}", write(table))
     for name, table in tables.records(results).items():
         write_atomically(target / "tables" / f"{name}.csv", formats.to_csv(table))
-    plots.save(charts.overview(results), target / "overview.png")
-    write_atomically(target / "report.html", page.to_html(results))
+    plots.save(overview, target / "overview.png")
+    write_atomically(target / "report.html", page.to_html(results, summaries, overview))
     return results

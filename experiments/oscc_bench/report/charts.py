@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from oscc_bench import plots, statistics
-from oscc_bench.encoding import figure as number
+from oscc_bench.display import plots
+from oscc_bench.display.text import figure as number
 from oscc_bench.report.results import BASELINE, YARDSTICK, Results
 from oscc_bench.report.tables import worst_cell
+from oscc_bench.scoring import statistics
 from oscc_gym import Setup
 
 _SIZE = (4.8, 4)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from oscc_bench.encoding import figure, printable
-from oscc_bench.statistics import Estimate
+from oscc_bench.display.text import figure, printable
+from oscc_bench.scoring.statistics import Estimate
 
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -63,15 +63,15 @@ def to_csv(table: Table) -> str:
     spread = [any(isinstance(row[i], Estimate) for row in table.rows) for i in range(len(table.columns))]
     file = io.StringIO()
     writer = csv.writer(file, lineterminator="\n")
-    ends = ("", "_low", "_high")
-    writer.writerow(
-        _inert(column.key + end)
-        for column, wide in zip(table.columns, spread, strict=True)
-        for end in ends[: 1 + 2 * wide]
-    )
+    names = []
+    for column, wide in zip(table.columns, spread, strict=True):
+        names += [column.key, f"{column.key}_low", f"{column.key}_high"] if wide else [column.key]
+    writer.writerow(map(_inert, names))
     for row in table.rows:
-        parts = ((value or [None] * 3) if wide else [value] for value, wide in zip(row, spread, strict=True))
-        writer.writerow(_inert(value) for part in parts for value in part)
+        cells: list[Any] = []
+        for value, wide in zip(row, spread, strict=True):
+            cells += (value or [None] * 3) if wide else [value]
+        writer.writerow(map(_inert, cells))
     return file.getvalue()
 
 
@@ -79,7 +79,8 @@ def _inert(value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     if not isinstance(value, str):
         return value
-    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+    is_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{printable(value)}" if is_formula else printable(value)
 
 
 def to_markdown(table: Table) -> str:
@@ -114,7 +115,7 @@ def to_latex(table: Table) -> str:
     return (
         f"% {printable(table.caption)}\n\\begin{{{kind}}}{{{alignment}}}\n"
         f"\\toprule\n{line(table.titles())}\\midrule\n"
-        + "\\endhead\n" * (kind == "longtable")
+        + ("\\endhead\n" if kind == "longtable" else "")
         + "".join(map(line, table.texts()))
         + f"\\bottomrule\n\\end{{{kind}}}\n"
     )

@@ -7,9 +7,10 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from oscc_bench import plots
-from oscc_bench.encoding import figure, printable
+from oscc_bench.display import plots
+from oscc_bench.display.text import figure, printable
 from oscc_bench.report import charts, tables
+from oscc_bench.report.formats import Table
 from oscc_bench.report.results import Results
 from oscc_gym import Setup
 
@@ -21,7 +22,7 @@ _TASK_CHARTS = {
 }
 
 
-def to_html(results: Results) -> str:
+def to_html(results: Results, summaries: dict[str, Table], overview: Figure) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters |= {"figure": figure, "text": printable, "embedded": _embedded}
     tasks = [
@@ -39,8 +40,8 @@ def to_html(results: Results) -> str:
     return environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
         run=results.manifest,
         failures=results.failures,
-        tables=tables.summaries(results),
-        overview=charts.overview(results),
+        tables=summaries,
+        overview=overview,
         profiles=charts.profiles(results),
         tasks=tasks,
     )

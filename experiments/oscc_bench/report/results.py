@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from oscc_bench import statistics
-from oscc_bench.runs.store import Store
-from oscc_bench.statistics import Estimate
+from oscc_bench.scoring import statistics
+from oscc_bench.scoring.statistics import Estimate
+from oscc_bench.storage.store import Store
 from oscc_gym import InputError
-from oscc_gym._numeric import Floats
-from oscc_gym.envs.market import competitive_ratios
+from oscc_gym.toolkit import Floats, competitive_ratios
 
 BASELINE, YARDSTICK = "tos", "bayes"
 

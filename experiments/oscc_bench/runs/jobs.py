@@ -9,17 +9,13 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
-from oscc_agents import Shield, TrainConfig, UnavailableError, make, train
-from oscc_agents.learned import as_agent
-from oscc_agents.network import Network
-from oscc_agents.registry import split_shield
-from oscc_agents.shield import unshielded
+from oscc_agents import TrainConfig, UnavailableError, train
+from oscc_agents.toolkit import Blueprint
 from oscc_bench.auditing import Audit, acceptance_boundary, audit
 from oscc_bench.auditing.search import least_budget
-from oscc_bench.evaluation import evaluate
+from oscc_bench.scoring.evaluation import evaluate
 from oscc_gym import Problem
 
 _ONE_AT_A_TIME = threading.Lock()
@@ -61,41 +57,34 @@ class TrainJob:
 @dataclass(frozen=True, eq=False)
 class CellJob:
     problem: Problem
-    agent: str
+    blueprint: Blueprint
+    """A built-in agent, weights, or a packed agent: nothing that needs this machine's disk."""
     seed: int | None
-    source: Network | bytes | None
-    """The policy, or the packed agent; None for a built-in agent, which the worker makes."""
     episodes: int
     test_seed: int
     audit_budget: int
 
     def work(self) -> dict[str, Any]:
-        started = time.process_time()
+        started, network = time.process_time(), self.blueprint.network
         evaluation = evaluate(self._make(), self.problem, self.episodes, self.test_seed)
         result = {
             "summary": evaluation.summary(),
             "scores": [float(f"{score:.8g}") for score in evaluation.profits / evaluation.optima],
             "audit": None,
             "boundary": None,
-            "curve": self.source.training.get("curve") if isinstance(self.source, Network) else None,
+            "curve": network and network.training.get("curve"),
         }
         if self.audit_budget:
             budget = max(self.audit_budget, least_budget(self.problem))
             found = audit(self._make(), self.problem, budget, self.test_seed)
             result["audit"] = _describe(found)
             if not found.randomized:
-                result["boundary"] = np.round(
-                    acceptance_boundary(self._make(), self.problem, self.test_seed), 4
-                )
+                boundary = acceptance_boundary(self._make(), self.problem, self.test_seed)
+                result["boundary"] = np.round(boundary, 4)
         return {**result, "versions": versions(), "seconds": round(time.process_time() - started, 2)}
 
     def _make(self) -> Any:
-        if self.source is None:
-            return make(self.agent, self.problem, seed=self.seed)
-        packed = isinstance(self.source, bytes)
-        agent = cloudpickle.loads(self.source) if packed else as_agent(self.source, self.problem)  # type: ignore[arg-type]
-        shielded, ratio, _ = split_shield(self.agent)
-        return Shield(unshielded(agent), self.problem, ratio) if shielded else agent
+        return self.blueprint.make(self.problem, self.seed)
 
 
 def _describe(found: Audit) -> dict[str, Any]:

@@ -1,24 +1,19 @@
 """From a suite to its cells: what each one is, and the key that it is stored under."""
 
 import hashlib
-import inspect
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from typing import Any
 
-from oscc_agents import TrainConfig, UnavailableError, make
-from oscc_agents.learned import shipped_ppo
-from oscc_agents.network import Network, describe
-from oscc_agents.registry import BUILT_IN, check_options, find_factory, split_shield
-from oscc_agents.training.config import RECIPES
+from oscc_agents import TrainConfig, UnavailableError
+from oscc_agents.toolkit import RECIPES, Blueprint, Network, resolve_adviser
 from oscc_bench.runs.jobs import CellJob, Failure, TrainJob
-from oscc_bench.runs.parcels import pack
-from oscc_bench.runs.store import key_of
+from oscc_bench.runs.packing import pack
 from oscc_bench.runs.suite import Entry, Suite, Task
-from oscc_gym import InputError, Problem
-from oscc_gym.arrivals import Trace
+from oscc_bench.storage.store import key_of
+from oscc_gym import InputError
 from oscc_gym.envs import SellingEnv
-from oscc_gym.errors import unknown_name
+from oscc_gym.toolkit import unknown_name
 
 
 @dataclass(eq=False)
@@ -29,28 +24,30 @@ class Cell:
     entry: Entry
     seed: int | None
     training: TrainJob | None = None
-    source: Network | bytes | None = None
+    adviser: Blueprint | None = None
+    """The agent without its shield."""
     fingerprint: str | None = None
     """The hash of the weights, or of the user's agent."""
     failure: Failure | None = None
 
     def use(self, network: Network) -> None:
-        self.source, self.fingerprint = network, hashlib.sha256(network.to_bytes()).hexdigest()
+        self.adviser = Blueprint.of_network(network)
+        self.fingerprint = hashlib.sha256(network.to_bytes()).hexdigest()
 
     def training_settings(self) -> dict[str, Any]:
         assert self.training is not None
         return {
-            "problem": _identify(self.task.problem),
-            "config": asdict(self.training.config),
+            "problem": self.task.problem.describe(),
+            "config": asdict(self.training.config.resolved(self.task.problem)),
             "release": version("oscc-gym"),
         }
 
     def settings(self, suite: Suite) -> dict[str, Any]:
         """Return everything that decides this cell's numbers. Labels are not among it."""
-        shielded, ratio, _ = split_shield(self.entry.agent)
         return {
-            "problem": _identify(self.task.problem),
-            "agent": [shielded, ratio, self.fingerprint] if self.fingerprint else self.entry.agent,
+            "problem": self.task.problem.describe(),
+            "agent": self.fingerprint or self.entry.adviser,
+            "shield": self.entry.shield,
             "seed": self.seed,
             "episodes": suite.episodes,
             "test_seed": suite.test_seed,
@@ -62,15 +59,9 @@ class Cell:
         return key_of(self.settings(suite))
 
     def job(self, suite: Suite) -> CellJob:
+        assert self.adviser is not None
         counts = suite.episodes, suite.test_seed, suite.audit_budget
-        return CellJob(self.task.problem, self.entry.agent, self.seed, self.source, *counts)
-
-
-def _identify(problem: Problem) -> dict[str, Any]:
-    identity = describe(problem)
-    if isinstance(problem.arrivals, Trace):
-        identity["prices"] = problem.arrivals.digest()
-    return identity
+        return CellJob(self.task.problem, self.adviser.behind(self.entry.shield), self.seed, *counts)
 
 
 def plan(suite: Suite, allow_pickle: bool) -> list[Cell]:
@@ -82,21 +73,15 @@ def plan(suite: Suite, allow_pickle: bool) -> list[Cell]:
         if entry.algo:
             cells += [_to_train(Cell(task, entry, seed), suite) for task in tasks for seed in seeds]
             continue
-        name = split_shield(entry.agent)[2]
         try:
-            factory, options = find_factory(name, allow_pickle)
+            adviser = resolve_adviser(entry.adviser, allow_pickle)
         except InputError as error:
             if error.__cause__ is None or isinstance(error.__cause__, ModuleNotFoundError):
                 raise
             cells += [Cell(task, entry, None, failure=Failure.of(error.__cause__)) for task in tasks]
             continue
-        check_options(name, factory, options)
-        seeded = factory not in BUILT_IN.values() and "seed" in inspect.signature(factory).parameters
-        for task in tasks:
-            cells += [
-                _to_load(Cell(task, entry, seed), name, factory, allow_pickle)
-                for seed in (seeds if seeded else [None])
-            ]
+        own_seeds = seeds if adviser.own_code and adviser.takes_seed else [None]
+        cells += [_to_load(Cell(task, entry, seed), adviser) for task in tasks for seed in own_seeds]
     return cells
 
 
@@ -104,30 +89,29 @@ def _to_train(cell: Cell, suite: Suite) -> Cell:
     assert cell.seed is not None
     if cell.entry.algo not in RECIPES:
         raise unknown_name("algorithm", cell.entry.algo, RECIPES)
+    problem = cell.task.problem
     config = TrainConfig(cell.entry.algo, seed=cell.seed, validation_seed=suite.validation_seed)
     try:
-        if isinstance(cell.task.problem.arrivals, Trace):
+        if problem.parts.buyers.episodes(problem.arrivals) is not None:
             raise UnavailableError("a recorded task has no separate training data; use `oscc train --split`.")
-        cell.training = TrainJob(
-            cell.task.problem, config.with_settings(cell.entry.train).resolved(cell.task.problem)
-        )
+        config = config.with_settings(cell.entry.train)
+        config.resolved(problem)  # A bad setting is reported now.
+        cell.training = TrainJob(problem, config)
     except UnavailableError as error:
         cell.failure = Failure.of(error)
     return cell
 
 
-def _to_load(cell: Cell, name: str, factory: Any, allow_pickle: bool) -> Cell:
+def _to_load(cell: Cell, adviser: Blueprint) -> Cell:
     """Read here whatever comes from this machine's disk, so that workers need none of it."""
-    if factory is not shipped_ppo and factory in BUILT_IN.values():
-        return cell
     try:
-        agent = make(name, SellingEnv(cell.task.problem), seed=cell.seed, allow_pickle=allow_pickle)
-        if factory is shipped_ppo:
-            cell.use(agent.network)
-        elif name.endswith(".safetensors"):
-            cell.use(Network.load(name))
+        if adviser.own_code:
+            agent = adviser.make(SellingEnv(cell.task.problem), cell.seed)
+            cell.adviser, cell.fingerprint = pack(agent, adviser.module)
+        elif network := adviser.network_for(cell.task.problem):
+            cell.use(network)
         else:
-            cell.source, cell.fingerprint = pack(agent, name.partition(":")[0])
+            cell.adviser = adviser
     except (Exception, SystemExit) as error:
         cell.failure = Failure.of(error)
     return cell

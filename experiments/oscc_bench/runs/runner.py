@@ -6,17 +6,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from oscc_agents.network import Network
-from oscc_agents.training import require_extra
+from oscc_agents.toolkit import Network, require_extra
 from oscc_bench.report import Results, write_report
 from oscc_bench.runs.jobs import Failure, versions
 from oscc_bench.runs.plan import Cell, plan
-from oscc_bench.runs.store import Store, key_of
 from oscc_bench.runs.suite import Suite, Task, load_suite
 from oscc_bench.runs.workers import Jobs, workers
+from oscc_bench.storage.store import Store, key_of
 from oscc_gym import theory
-from oscc_gym._files import check_writable
-from oscc_gym.limits import whole_number
+from oscc_gym.toolkit import check_writable, whole_number
 
 Progress = Callable[[str, int, int], None]
 
@@ -76,9 +74,8 @@ def _train(cells: list[Cell], store: Store, work: Callable[[str, Jobs], Any], *,
                 waiting.setdefault(key, []).append(cell)
     if waiting and local:
         require_extra("stable_baselines3")
-    for key, result in work(
-        "training", {key: group[0].training for key, group in waiting.items() if group[0].training}
-    ):
+    jobs = {key: group[0].training for key, group in waiting.items() if group[0].training}
+    for key, result in work("training", jobs):
         if isinstance(result, Failure):
             for cell in waiting[key]:
                 cell.failure = result
@@ -117,13 +114,20 @@ def _manifest(suite: Suite, cells: list[Cell]) -> dict[str, Any]:
         "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
         "tasks": [_describe(task) for task in suite.tasks],
         "agents": [asdict(entry) for entry in suite.agents],
-        "cells": [
-            {"task": cell.task.name, "agent": cell.entry.name, "seed": cell.seed}
-            | ({"failure": asdict(cell.failure)} if cell.failure else {"key": cell.key(suite)})
-            | ({"weights": key_of(cell.training_settings())} if cell.training else {})
-            for cell in cells
-        ],
+        "cells": [_locate(cell, suite) for cell in cells],
     }
+
+
+def _locate(cell: Cell, suite: Suite) -> dict[str, Any]:
+    """Return where a cell's results and weights are stored, or why there are none."""
+    entry: dict[str, Any] = {"task": cell.task.name, "agent": cell.entry.name, "seed": cell.seed}
+    if cell.failure:
+        entry["failure"] = asdict(cell.failure)
+    else:
+        entry["key"] = cell.key(suite)
+    if cell.training:
+        entry["weights"] = key_of(cell.training_settings())
+    return entry
 
 
 def _describe(task: Task) -> dict[str, Any]:

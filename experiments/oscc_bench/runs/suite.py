@@ -4,14 +4,14 @@ import os
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from oscc_agents.registry import split_shield
-from oscc_bench.environments import make_problem
+from oscc_agents.toolkit import split_shield
+from oscc_bench.runs.environments import make_problem
 from oscc_gym import InputError, Problem
-from oscc_gym.errors import unknown_name
-from oscc_gym.limits import whole_number
+from oscc_gym.toolkit import look_up, unknown_name, whole_number
 
 BUILT_IN = Path(__file__).parent / "suites"
 BASELINES = ("tos", "randomized", "bayes", "static", "greedy", "random")
@@ -36,6 +36,8 @@ _TASK_KEYS: dict[str, Any] = {
     "p_max": int | float,
     "horizon": int,
     "arrivals": str,
+    "features": str,
+    "dtype": str,
     "prices": str | list,
     "column": str | int,
     "group": str | int,
@@ -65,10 +67,24 @@ class Entry:
     train: dict[str, Any] = field(default_factory=dict)
     """Fields of `TrainConfig`."""
 
+    @cached_property
+    def _parsed(self) -> tuple[dict[str, Any] | None, str]:
+        return split_shield(self.agent)
+
+    @property
+    def shield(self) -> dict[str, Any] | None:
+        """The shield's options, if there is one."""
+        return self._parsed[0]
+
+    @property
+    def adviser(self) -> str:
+        """The agent's name without the shield."""
+        return self._parsed[1]
+
     @property
     def algo(self) -> str | None:
         """The algorithm to train, if the agent is to be trained."""
-        kind, _, algo = split_shield(self.agent)[2].partition(":")
+        kind, _, algo = self.adviser.partition(":")
         return algo if kind == "train" and algo else None
 
 
@@ -84,6 +100,9 @@ class Suite:
     validation_seed: int = 1000
     test_seed: int = 2000
 
+    def __post_init__(self) -> None:
+        _seeds([self.validation_seed, self.test_seed], "validation_seed and test_seed")
+
     def narrowed(
         self,
         agents: Sequence[str] | None = None,
@@ -91,23 +110,19 @@ class Suite:
         seeds: Sequence[int] | None = None,
     ) -> "Suite":
         """Return the suite with these agents (its own entries, or any other), tasks and training seeds."""
-        entries, by_name = (
-            {entry.name: entry for entry in self.agents},
-            {task.name: task for task in self.tasks},
-        )
         for kind, names in (("agent", agents), ("task", tasks)):
             if names is not None and (isinstance(names, str) or not names):
                 raise InputError(f"{names!r} lists no {kind}s; give a list of names, or leave it out.")
-        for name in set(tasks or ()) - by_name.keys():
-            raise unknown_name("task", name, by_name)
-        return replace(
-            self,
-            agents=self.agents
-            if agents is None
-            else [entries.get(a, Entry(a, a)) for a in dict.fromkeys(agents)],
-            tasks=self.tasks if tasks is None else [by_name[name] for name in dict.fromkeys(tasks)],
-            training_seeds=self.training_seeds if seeds is None else _seeds(seeds),
-        )
+        changes: dict[str, Any] = {}
+        if agents is not None:
+            own = {entry.name: entry for entry in self.agents}
+            changes["agents"] = [own.get(name) or Entry(name, name) for name in dict.fromkeys(agents)]
+        if tasks is not None:
+            by_name = {task.name: task for task in self.tasks}
+            changes["tasks"] = [look_up("task", name, by_name) for name in dict.fromkeys(tasks)]
+        if seeds is not None:
+            changes["training_seeds"] = _seeds(seeds)
+        return replace(self, **changes)
 
 
 def load_suite(source: str | os.PathLike[str]) -> Suite:
@@ -144,24 +159,28 @@ def _parse(data: dict[str, Any], path: Path) -> Suite:
         data["tasks"] = [_task(item, inherited, path.parent) for item in data["tasks"]]
     if "agents" in data:
         data["agents"] = [_entry(item) for item in data["agents"]]
-    if data.keys() & {"episodes", "validation_seed", "test_seed"} or set(data.get("tasks", ())) - set(
-        base.tasks
-    ):
+    new_tasks = set(data.get("tasks", ())) - set(base.tasks)
+    if new_tasks or data.keys() & {"episodes", "validation_seed", "test_seed"}:
         data.setdefault("name", path.stem)  # It is no longer the suite it extends.
     suite = replace(base, **data)
     whole_number("episodes", suite.episodes)
     whole_number("audit_budget", suite.audit_budget, least=0)
-    _seeds([suite.validation_seed, suite.test_seed], "validation_seed and test_seed")
     _seeds(suite.training_seeds)
-    task_names = [task.name for task in suite.tasks]
-    for kind, names in (("task", task_names), ("agent", [entry.name for entry in suite.agents])):
-        if not names:
-            raise InputError(f'it has no {kind}s; add a [[{kind}s]] table, or extends = "v1".')
-        for name in (name for name in names if names.count(name) > 1):
-            raise InputError(f"two {kind}s are called {name!r}; give each its own name.")
-    for name in (name for entry in suite.agents for name in entry.tasks or () if name not in task_names):
-        raise unknown_name("task", name, task_names)
+    _check_names("task", [task.name for task in suite.tasks])
+    _check_names("agent", [entry.name for entry in suite.agents])
+    tasks = {task.name: task for task in suite.tasks}
+    for entry in suite.agents:
+        for name in entry.tasks or ():
+            look_up("task", name, tasks)
     return suite
+
+
+def _check_names(kind: str, names: list[str]) -> None:
+    if not names:
+        raise InputError(f'it has no {kind}s; add a [[{kind}s]] table, or extends = "v1".')
+    repeated = [name for name in names if names.count(name) > 1]
+    if repeated:
+        raise InputError(f"two {kind}s are called {repeated[0]!r}; give each its own name.")
 
 
 def _task(item: Any, inherited: dict[str, Task], folder: Path) -> Task:
@@ -193,9 +212,10 @@ def _entry(item: Any) -> Entry:
         raise InputError(
             f'agent {entry.name!r} has train settings but is not trained; use agent = "train:ppo".'
         )
-    for key in entry.train.keys() & {"algo", "seed", "validation_seed"}:
+    fixed = sorted(entry.train.keys() & {"algo", "seed", "validation_seed"})
+    if fixed:
         raise InputError(
-            f"agent {entry.name!r}: {key} comes from the agent and the suite; take it out of train."
+            f"agent {entry.name!r}: {fixed[0]} comes from the agent and the suite; take it out of train."
         )
     return entry
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from oscc_agents.training import require_extra
+from oscc_agents.toolkit import require_extra
 from oscc_bench.runs.jobs import CellJob, Failure, TrainJob, perform
 from oscc_gym import InputError
 

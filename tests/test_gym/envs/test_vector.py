@@ -1,12 +1,13 @@
 import functools
 
 import gymnasium as gym
+import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from helpers import IDS, SMALL, make_env, python
-from oscc_gym import InputError
+from helpers import IDS, SMALL, make_env, python, random_setups
+from oscc_gym import InputError, Problem, Setup, problem_of
 from oscc_gym.envs import SellingVectorEnv
 
 
@@ -62,3 +63,30 @@ for ids in ([i for i in {IDS} if "Posted" not in i], ["OSCC/PostedPrice-v0"]):
 """
     outcome = python(code)
     assert outcome.stdout.split() == ["True", "True"], outcome.stderr
+
+
+@pytest.mark.parametrize(
+    "arguments", [{}, {"arrivals": "adaptive"}, {"features": "rich", "dtype": "float32"}]
+)
+def test_each_row_can_have_its_own_setup_and_length(arguments):
+    setups, horizons = [setup for setup, _ in random_setups(5)], [3, 20, 1, 8, 8]
+    native = gym.make_vec("OSCC/Random-v0", 5, setup=setups, horizon=horizons, **arguments)
+    sync = SyncVectorEnv(
+        [
+            functools.partial(gym.make, "OSCC/Random-v0", setup=setup, horizon=horizon, **arguments)
+            for setup, horizon in zip(setups, horizons, strict=True)
+        ]
+    )
+    assert data_equivalence(native.reset(seed=2), sync.reset(seed=2), exact=True)
+    for actions in np.random.default_rng(0).integers(2, size=(100, 5)):
+        assert data_equivalence(native.step(actions), sync.step(actions), exact=True)
+    assert [problem.horizon for problem in native.problems] == horizons
+
+
+def test_rows_that_cannot_share_a_step_or_an_agent_are_refused():
+    with pytest.raises(InputError, match="0 and 1 differ in their mechanism"):
+        SellingVectorEnv(2, [Problem(Setup()), Problem(Setup(), posted=True)])
+    with pytest.raises(InputError, match="2 horizons for 3 environments"):
+        gym.make_vec("OSCC/Random-v0", 3, horizon=[5, 6])
+    with pytest.raises(InputError, match="different problems"):
+        problem_of(gym.make_vec("OSCC/Random-v0", 2, horizon=[5, 6]))

@@ -1,10 +1,13 @@
+import numba
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from helpers import brute_optimum, random_prices, random_setups
 from oscc_gym import theory
-from oscc_gym.theory.offline import optimum_and_dual
+from oscc_gym.theory.offline import optimum_and_dual as inlined
+
+optimum_and_dual = numba.njit(lambda *arguments: inlined(*arguments))
 
 
 def test_optimum_of_every_prefix_equals_brute_force():

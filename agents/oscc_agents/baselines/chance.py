@@ -1,0 +1,15 @@
+"""The seller who tosses a coin."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from oscc_agents.contract.agent import RandomizedAgent
+from oscc_gym.toolkit import Bools, Floats
+
+
+class Random(RandomizedAgent):
+    """Accept each offer with chance ½, or post a price drawn uniformly from the range."""
+
+    def act(self, observations: Floats, state: Any, starts: Bools) -> tuple[NDArray[Any], None]:
+        return self.problem.parts.mechanism.random_actions(self.rng, len(observations)), None

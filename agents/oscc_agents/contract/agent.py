@@ -1,0 +1,107 @@
+"""The plumbing that the built-in agents share."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oscc_gym import InputError, problem_of
+from oscc_gym.toolkit import FEATURES, OFFER, SOLD, TIME, Bools, Floats, Ints
+
+
+class Agent(ABC):
+    """Base of the built-in agents. A subclass writes `act` for a batch and gets `predict`.
+
+    Every observation begins with the basic features, so an agent that reads only those suits any set.
+    """
+
+    randomized = False
+    """Whether the agent draws random numbers, and so is scored by its expected profit."""
+
+    def __init__(self, env: Any) -> None:
+        self.problem = problem_of(env)
+        self.setup = self.problem.setup
+
+    @property
+    def guarantee(self) -> float | None:
+        """A proven bound on OPT/ALG over all sequences in the price range, if there is one."""
+        return None
+
+    @abstractmethod
+    def act(self, observations: Floats, state: Any, starts: Bools) -> tuple[NDArray[Any], Any]:
+        """Return an action for each row, and the new memory. `starts` marks each episode's first buyer."""
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[NDArray[Any], Any]:
+        """Return the action, and the `state` to pass to the next call; `state=None` starts an episode.
+
+        `deterministic` changes nothing: a randomized agent's draws are part of its definition.
+        """
+        observations, starts, single = self._as_batch(observation, state, episode_start)
+        actions, state = self.act(observations, state, starts)
+        return np.asarray(actions[0]) if single else actions, state
+
+    def set_random_seed(self, seed: int | None = None) -> None:  # noqa: B027
+        """Restart the agent's random draws, if it makes any."""
+
+    def sold(self, observations: Floats) -> Ints:
+        """Return the units sold."""
+        return np.rint(observations[:, SOLD] * self.setup.k).astype(np.int64)
+
+    def offers(self, observations: Floats) -> Floats:
+        """Return the offers in money."""
+        return self.setup.unscaled(observations[:, OFFER])
+
+    def sell_from(self, prices: Floats, observations: Floats) -> NDArray[Any]:
+        """Return the actions that sell to any buyer who pays at least `prices`, offered or posted."""
+        # The threshold is scaled and rounded as the offer was, so that equal prices compare as equal.
+        scaled = self.setup.scaled(prices)
+        if self.problem.dtype != "float64":
+            scaled = np.clip(scaled, -1, 2).astype(self.problem.dtype).astype(np.float64)
+        return self.problem.parts.mechanism.sell_from(self.setup, scaled, observations[:, OFFER])
+
+    def _periods_gone(self, observations: Floats) -> Ints:
+        """Return the observed time, which stops at the nominal horizon."""
+        return np.rint(observations[:, TIME] * self.problem.horizon).astype(np.int64)
+
+    def _arguments(self) -> dict[str, Any]:
+        """Return the keywords with which the class makes this agent again, for `Seller.save`."""
+        return {}
+
+    def _as_batch(self, observation: Any, state: Any, episode_start: Any) -> tuple[Floats, Bools, bool]:
+        """Return the observations as rows, which of them start an episode, and whether there was just one."""
+        observations = np.ascontiguousarray(observation, dtype=np.float64)
+        sizes = [len(features.columns) for features in FEATURES.values()]
+        if observations.ndim > 2 or observations.shape[-1] not in sizes:
+            raise InputError(
+                f"expected an observation of {len(self.problem.parts.features.columns)} numbers, or a batch "
+                f"of them, got shape {observations.shape}."
+            )
+        rows = observations.reshape(-1, observations.shape[-1])
+        starts = np.full(len(rows), state is None)
+        if episode_start is not None:
+            starts |= np.asarray(episode_start, dtype=np.bool_)
+        return rows, starts, observations.ndim == 1
+
+
+class RandomizedAgent(Agent):
+    """An agent with a random generator of its own. `seed` may also be the state of such a generator."""
+
+    randomized = True
+
+    def __init__(self, env: Any, seed: int | dict[str, Any] | None = None) -> None:
+        super().__init__(env)
+        if isinstance(seed, dict):
+            self.rng = np.random.default_rng()
+            self.rng.bit_generator.state = seed
+        else:
+            self.set_random_seed(seed)
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        # A stream of its own, or an environment given the same seed would deal the agent's very draws.
+        self.rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1,)))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"seed": self.rng.bit_generator.state}

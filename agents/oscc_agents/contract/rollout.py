@@ -1,0 +1,52 @@
+"""Running any agent on a batch of episodes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oscc_agents.contract.declarations import Declared, Predictor
+from oscc_gym import InputError, Problem
+from oscc_gym.toolkit import Floats, Market
+
+
+class Session:
+    """One batch of episodes as an agent sees it: the calls to `predict`, and the state between them."""
+
+    def __init__(self, agent: Predictor, deterministic: bool = True) -> None:
+        self.agent, self.deterministic = agent, deterministic
+        self.state: Any = None
+        self.begun = False
+
+    def decide(self, observations: Floats) -> Any:
+        starts = np.full(len(observations), not self.begun)
+        answer = self.agent.predict(
+            observations, state=self.state, episode_start=starts, deterministic=self.deterministic
+        )
+        if not isinstance(answer, tuple) or len(answer) != 2:
+            raise InputError(f"predict must return (actions, state), but returned {answer!r:.60}.")
+        actions, self.state = answer
+        self.begun = True
+        return actions
+
+
+def play(
+    agent: Predictor, problem: Problem, instances: Sequence[Floats], deterministic: bool = True
+) -> dict[str, NDArray[Any]]:
+    """Play some of a problem's instances side by side.
+
+    Returns the last `info` of each, with its number of `buyers` and of the shield's `overrides`.
+    """
+    rows = np.arange(len(instances))
+    market = Market(problem, len(rows))
+    market.begin(rows, instances)
+    session, declared, observations = Session(agent, deterministic), Declared(agent), market.observe()
+    running, overrides = len(rows), np.zeros(len(rows), dtype=np.int64)
+    while running:
+        actions = session.decide(observations)
+        if declared.overridden is not None:
+            overrides += declared.overridden & ~market.over
+        observations, _, _, ended = market.step(actions)
+        running -= ended
+    return {**market.outcomes(rows), "buyers": market.time, "overrides": overrides}

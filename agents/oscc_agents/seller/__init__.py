@@ -1,0 +1,1 @@
+"""An agent at work on live offers, and its files."""

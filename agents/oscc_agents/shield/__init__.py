@@ -1,0 +1,1 @@
+"""A worst-case guarantee around any adviser."""

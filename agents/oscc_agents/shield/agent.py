@@ -1,0 +1,141 @@
+"""The shield as an agent."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oscc_agents.contract.agent import Agent
+from oscc_agents.contract.declarations import Declared, Predictor, UnavailableError
+from oscc_agents.contract.rounding import after_rounding
+from oscc_agents.shield.memory import blank_memory, caught_up
+from oscc_agents.shield.screens import SCREENS
+from oscc_gym import InputError, theory
+from oscc_gym.toolkit import (
+    ANY_NUMBER,
+    TIME,
+    Bools,
+    Floats,
+    check_cells,
+    checked_actions,
+    finite_number,
+    goal_of,
+)
+
+_SLACK = 1 + 1e-9
+"""At the least ratio the first state lies exactly on the boundary, so rounding needs this much room."""
+
+
+class Shield(Agent):
+    """Follows an adviser unless that would let OPT exceed `ratio` × ALG, now or after any further buyers.
+
+    The guarantee holds on every prefix of every sequence in the price range, whatever the adviser does.
+    The shield remembers the best prices seen in `state`, so pass it back each call.
+
+    Args:
+        agent: The adviser: anything with `predict`, such as an SB3 model. None makes a shield for `screen`.
+        env: The environment, or a `Setup`.
+        ratio: The guarantee, at least α*. None is α*.
+    """
+
+    def __init__(self, agent: Predictor | None, env: Any, ratio: float | None = None) -> None:
+        super().__init__(env)
+        if self.problem.mechanism not in SCREENS:
+            task = self.problem.parts.mechanism.task
+            raise UnavailableError(f"the shield can prove nothing for a seller who has to {task}.")
+        if agent is not None:
+            Declared(agent).check_fits(self.problem)
+        optimal = theory.optimal_threshold(self.setup).ratio
+        self.ratio = optimal if ratio is None else finite_number("ratio", ratio)
+        if self.ratio * _SLACK < optimal:
+            raise InputError(
+                f"no deterministic rule can keep the ratio {self.ratio:g} here: the best possible is "
+                f"α* = {optimal:.10g}; use that or more."
+            )
+        self.adviser = agent
+        self.randomized = Declared(agent).randomized
+        self.decisions = self.overrides = 0
+        self.overridden: Bools = np.zeros(0, dtype=np.bool_)
+        """Which rows of the last batch were overridden."""
+        self._goal = goal_of(self.setup, max(self.ratio, optimal) * _SLACK)
+        self._action_space = self.problem.parts.mechanism.action_space()
+
+    @property
+    def guarantee(self) -> float:
+        return after_rounding(self.problem, self.ratio)
+
+    @property
+    def override_rate(self) -> float:
+        """The share of all decisions so far in which the adviser was not followed."""
+        return self.overrides / max(self.decisions, 1)
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        Declared(self.adviser).reseed(seed)
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[NDArray[Any], Any]:
+        observations, starts, single = self._as_batch(observation, state, episode_start)
+        actions, state = self.act(observations, state, starts, deterministic)
+        return np.asarray(actions[0]) if single else actions, state
+
+    def act(
+        self, observations: Floats, state: Any, starts: Bools, deterministic: bool = True
+    ) -> tuple[NDArray[Any], Any]:
+        if self.adviser is None:
+            raise InputError("this shield has no adviser; pass one, or call screen() with the actions.")
+        memory, adviser_state = state or (None, None)
+        if memory is None and observations[:, TIME].any():
+            warnings.warn(
+                "the shield was started in mid-episode, so its guarantee does not cover the earlier buyers; "
+                "pass the state that predict returned to the next call.",
+                stacklevel=3,
+            )
+        advice, adviser_state = self.adviser.predict(
+            observations.astype(self.problem.dtype),  # A copy, which the adviser may overwrite.
+            state=adviser_state,
+            episode_start=starts.copy(),
+            deterministic=deterministic,
+        )
+        actions, memory = self.screen(observations, advice, memory)
+        return actions, (memory, adviser_state)
+
+    def screen(
+        self, observations: Floats, advice: Any, memory: Any = None, waiting: Bools | None = None
+    ) -> tuple[NDArray[Any], Any]:
+        """Return the safe actions nearest to a batch of advice, and the memory for the next call.
+
+        `waiting` marks the rows that have a buyer, if not all do.
+        """
+        setup, count = self.setup, len(observations)
+        observations = np.ascontiguousarray(observations, dtype=np.float64)
+        advised = checked_actions(self.problem.parts.mechanism, advice, count, waiting)
+        starts = observations[:, TIME] == 0
+        if memory is None:
+            check_cells(count, setup.max_units, "shielded environments × units")
+            memory, starts = blank_memory(count), np.ones(count, dtype=np.bool_)
+        elif len(memory[0]) != count:
+            raise InputError(f"the state is for {len(memory[0])} episodes, not {count}; pass state=None.")
+        memory = caught_up(memory, self._goal, setup.marginal_costs, observations, starts)
+        actions, left, scratch = advised.copy(), np.full(count, ANY_NUMBER), np.empty(4 * setup.max_units + 1)
+        tables = self._goal, setup.marginal_costs, setup.total_costs
+        SCREENS[self.problem.mechanism].run(*memory, *tables, observations, left, actions, scratch)
+        changed = actions != advised
+        self.overridden = changed if waiting is None else changed & waiting
+        self.overrides += int(np.count_nonzero(self.overridden))
+        self.decisions += count if waiting is None else int(np.count_nonzero(waiting))
+        return self._as_in_space(actions), memory
+
+    def _as_in_space(self, actions: Floats) -> NDArray[Any]:
+        space = self._action_space
+        actions = actions.reshape(-1, *space.shape or ())
+        return actions.astype(space.dtype) if np.issubdtype(space.dtype, np.integer) else actions
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"agent": self.adviser, "ratio": self.ratio}
+
+
+def unshielded(agent: Any) -> Any:
+    """Return a shield's adviser, or any other agent as it is, so that a new ratio replaces the old one."""
+    return agent.adviser if type(agent) is Shield else agent

@@ -1,0 +1,1 @@
+"""Text and pictures, as every room shows them."""

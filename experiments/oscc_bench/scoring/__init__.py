@@ -1,0 +1,1 @@
+"""An agent's average case, and the statistics of it."""

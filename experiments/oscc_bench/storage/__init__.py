@@ -1,0 +1,1 @@
+"""Results on disk: `runs` writes them, and `report` reads them."""

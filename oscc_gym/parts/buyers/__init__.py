@@ -1,0 +1,1 @@
+"""Buyers: where the next offer comes from."""

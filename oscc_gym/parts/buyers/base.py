@@ -1,0 +1,63 @@
+"""What every kind of buyers provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from oscc_gym._numeric import Floats
+from oscc_gym.setups import Setup
+from oscc_gym.state import Book, Fields, Terms
+
+
+@dataclass(frozen=True)
+class Buyers(ABC):
+    """Each episode has a `script`: numbers that only its buyers read. Static methods are compiled."""
+
+    fields: ClassVar[Fields]
+    in_advance: ClassVar[bool]
+    """Whether the offers are fixed before the first answer, so that an episode is a sequence of prices."""
+
+    @abstractmethod
+    def brings(self, arrivals: object) -> bool:
+        """Tell whether these arrivals are of this kind."""
+
+    @abstractmethod
+    def script_length(self, setup: Setup, horizon: int) -> int:
+        """Return the usual length of a script."""
+
+    @abstractmethod
+    def scripts(
+        self, arrivals: Any, setup: Setup, horizon: int, rngs: Sequence[np.random.Generator]
+    ) -> Sequence[Floats] | Floats:
+        """Return a script for each generator."""
+
+    def generators(self, arrivals: Any, size: int) -> Any:
+        """Return an array in which to keep so many default generators that only `scripts` draws from."""
+        return np.empty(size, dtype=object)
+
+    def episodes(self, arrivals: Any) -> Sequence[Floats] | None:
+        """Return all the episodes, if there is a fixed list of them."""
+        return None
+
+    def for_fitting(self, arrivals: Any) -> Any:
+        """Return the arrivals that an agent for these may be fitted on."""
+        return arrivals
+
+    def describe(self, arrivals: Any) -> dict[str, Any]:
+        """Return what tells these arrivals from others that print alike."""
+        return {}
+
+    @staticmethod
+    @abstractmethod
+    def begin(
+        book: Book, terms: Terms, costs: Floats, totals: Floats, script: Floats, scratch: Floats
+    ) -> None:
+        """Bring on the first buyer of a blank book. `scratch` is at least as long as the script."""
+
+    @staticmethod
+    @abstractmethod
+    def advance(book: Book, terms: Terms, costs: Floats, script: Floats, sale: bool) -> None:
+        """Bring on the next buyer, or set `book.over`. The last one is already in the book."""

@@ -1,0 +1,1 @@
+"""Feature sets: what the agent sees."""

@@ -1,0 +1,64 @@
+"""The seven numbers that every observation begins with. The built-in agents read no others."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+
+from oscc_gym._compile import inlined
+from oscc_gym._numeric import Floats
+from oscc_gym.state import Book, Fields, Terms
+
+BASIC_COLUMNS = {
+    "offer": (0.0, 1.0),
+    "sold": (0.0, 1.0),
+    "next_cost": (0.0, 1.0),
+    "time": (0.0, 1.0),
+    "profit": (-1.0, 1.0),
+    "highest": (0.0, 1.0),
+    "recent": (0.0, 1.0),
+}
+BASIC_SIZE = len(BASIC_COLUMNS)
+OFFER, SOLD, NEXT_COST, TIME, PROFIT, HIGHEST, RECENT = range(BASIC_SIZE)
+
+
+@inlined
+def observe_basic(
+    book: Book, terms: Terms, costs: Floats, prices: tuple[float, float, float], out: Floats
+) -> None:
+    """`prices` is what the mechanism shows."""
+    out[OFFER], out[HIGHEST], out[RECENT] = prices
+    out[SOLD] = book.sold / terms.k
+    out[NEXT_COST] = min(costs[book.sold] * terms.per_price, 1.0) if book.sold < terms.k else 1.0
+    out[TIME] = min(book.time / terms.horizon, 1.0)
+    out[PROFIT] = min(max(book.profit * terms.per_profit, -1.0), 1.0)
+
+
+@dataclass(frozen=True)
+class Features:
+    """The basic feature set. A subclass appends columns, and keeps what it needs in fields of its own.
+
+    The static methods are compiled. Their `price` is the mechanism's `price_in_view`, so a feature set
+    that reads only that and its own fields cannot leak what the seller does not know.
+    """
+
+    version: ClassVar[int] = 1
+    """Weights record it. Once released, a feature set's numbers change only with a new name."""
+    columns: ClassVar[dict[str, tuple[float, float]]] = BASIC_COLUMNS
+    """Each column's name, and its least and greatest value."""
+    fields: ClassVar[Fields] = ()
+
+    def space(self, dtype: str) -> spaces.Space[Any]:
+        low, high = np.array(list(self.columns.values()), dtype=dtype).T
+        return spaces.Box(low.copy(), high.copy(), dtype=np.dtype(dtype).type)
+
+    @staticmethod
+    @inlined
+    def observe(book: Book, terms: Terms, costs: Floats, price: float, out: Floats) -> None:
+        """Write the columns after the basic seven. The offer may be a trial, so remember nothing of it."""
+
+    @staticmethod
+    @inlined
+    def remember(book: Book, terms: Terms, price: float) -> None:
+        """Take in the price that was in view at a decision."""

@@ -1,0 +1,1 @@
+"""Mechanisms: how an action and an offer become a sale."""

@@ -1,0 +1,88 @@
+"""The seller posts a price, and a buyer whose hidden value covers it buys. The payoff is value less cost."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from oscc_gym._compile import inlined
+from oscc_gym._numeric import Bools, Floats
+from oscc_gym.parts.mechanisms.base import Mechanism, running_mean
+from oscc_gym.setups import Setup
+from oscc_gym.state import Book, Terms
+
+
+@inlined
+def posted_price(terms: Terms, action: float) -> float:
+    return float(min(terms.p_min + 0.5 * (action + 1.0) * terms.width, terms.p_max))
+
+
+class Posting(Mechanism):
+    fields = (
+        ("last_posted", np.float64),  # Scaled to the range.
+        ("highest_value", np.float64),  # Of a buyer who bought, scaled to the range.
+        ("recent_sales", np.float64),  # The running share of buyers who bought.
+        ("last_known", np.float64),  # The last buyer's value if they bought, or else the price they refused.
+        ("revenue", np.float64),
+    )
+    task = "post prices"
+    expected_action = "post one number in [-1, 1]"
+    price_name = "posted price"
+    shows_offer = False
+    step_info = ("revenue",)
+
+    def action_space(self) -> spaces.Space[Any]:
+        return spaces.Box(-1.0, 1.0, (1,), np.float32)
+
+    def stock(self, setup: Setup) -> int:
+        """No posted price turns away a buyer at p_max, so units that cost more are not put on sale."""
+        return setup.max_units
+
+    def sell_from(self, setup: Setup, thresholds: Floats, shown: Floats) -> NDArray[Any]:
+        # float32 is the action space's type, but over a very wide range its rounding would cost real money.
+        narrow = setup.price_width < 100 * (setup.p_min - setup.marginal_costs[0])
+        actions = np.clip(2 * thresholds[:, None] - 1, -1, 1)
+        return np.asarray(actions, dtype=np.float32 if narrow else np.float64)
+
+    def effective_thresholds(self, setup: Setup, thresholds: Floats) -> Floats | None:
+        return np.minimum(thresholds, setup.p_max)
+
+    def random_actions(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
+        return rng.uniform(-1, 1, (count, 1)).astype(np.float32)
+
+    def last_deal(self, setup: Setup, shown: Floats, now: Floats, sale: Bools, paid: Floats) -> Any:
+        actions = 2 * now - 1
+        posted = setup.unscaled(0.5 * (actions + 1))
+        return np.where(sale, np.clip(paid, posted, setup.p_max), 0.0), actions
+
+    @staticmethod
+    @inlined
+    def checked(action: float) -> float:
+        return action if abs(action) <= 1.0 else np.nan
+
+    @staticmethod
+    @inlined
+    def agrees(book: Book, terms: Terms, action: float) -> bool:
+        return bool(book.offer >= posted_price(terms, action))
+
+    @staticmethod
+    @inlined
+    def close(book: Book, terms: Terms, action: float, sale: bool) -> float:
+        price = posted_price(terms, action)
+        book.last_posted = 0.5 * (action + 1.0)
+        book.highest_value = max(book.highest_value, sale * ((book.offer - terms.p_min) / terms.width))
+        book.recent_sales = running_mean(book, book.recent_sales, 1.0 * sale)
+        book.last_known = book.offer if sale else price
+        book.revenue += sale * price
+        return float(book.offer)
+
+    @staticmethod
+    @inlined
+    def show(book: Book, terms: Terms) -> tuple[float, float, float]:
+        return book.last_posted, book.highest_value, book.recent_sales
+
+    @staticmethod
+    @inlined
+    def price_in_view(book: Book) -> float:
+        return float(book.last_known) if book.last_known else np.nan

@@ -1,0 +1,76 @@
+"""What `oscc_agents` and `oscc_bench` may use beyond the public names. It may change in any release."""
+
+from oscc_gym._compile import compiled, inlined
+from oscc_gym._files import check_writable, write_atomically
+from oscc_gym._numeric import Bools, Floats, Ints, Records
+from oscc_gym.arrivals.base import Forecast, forecast_of
+from oscc_gym.arrivals.mixtures import NAMED as NAMED_ARRIVALS
+from oscc_gym.arrivals.mixtures import as_arrivals
+from oscc_gym.arrivals.records import from_record, to_record
+from oscc_gym.costs import NAMED as NAMED_COSTS
+from oscc_gym.envs.actions import checked_actions
+from oscc_gym.envs.ledger import Ledger
+from oscc_gym.envs.market import Market, competitive_ratios
+from oscc_gym.errors import NoEpisodeError, look_up, unknown_name
+from oscc_gym.instances import Instances, TestInstances, TrainingInstances, ValidationInstances, for_fitting
+from oscc_gym.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_HORIZON, check_cells, finite_number, whole_number
+from oscc_gym.parts import FEATURES, MECHANISMS, REWARDS, Mechanism
+from oscc_gym.parts.features.basic import BASIC_SIZE, HIGHEST, NEXT_COST, OFFER, PROFIT, RECENT, SOLD, TIME
+from oscc_gym.theory.fractional import expected_prefix_profits
+from oscc_gym.theory.safety import ANY_NUMBER, Goal, goal_of, least_safe_ratio, plan
+from oscc_gym.theory.worst_case import selling_thresholds
+
+__all__ = [
+    "ANY_NUMBER",
+    "BASIC_SIZE",
+    "FEATURES",
+    "HIGHEST",
+    "MAX_CELLS",
+    "MAX_FILE_BYTES",
+    "MAX_HORIZON",
+    "MECHANISMS",
+    "NAMED_ARRIVALS",
+    "NAMED_COSTS",
+    "NEXT_COST",
+    "OFFER",
+    "PROFIT",
+    "RECENT",
+    "REWARDS",
+    "SOLD",
+    "TIME",
+    "Bools",
+    "Floats",
+    "Forecast",
+    "Goal",
+    "Instances",
+    "Ints",
+    "Ledger",
+    "Market",
+    "Mechanism",
+    "NoEpisodeError",
+    "Records",
+    "TestInstances",
+    "TrainingInstances",
+    "ValidationInstances",
+    "as_arrivals",
+    "check_cells",
+    "check_writable",
+    "checked_actions",
+    "competitive_ratios",
+    "compiled",
+    "expected_prefix_profits",
+    "finite_number",
+    "for_fitting",
+    "forecast_of",
+    "from_record",
+    "goal_of",
+    "inlined",
+    "least_safe_ratio",
+    "look_up",
+    "plan",
+    "selling_thresholds",
+    "to_record",
+    "unknown_name",
+    "whole_number",
+    "write_atomically",
+]

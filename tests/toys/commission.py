@@ -1,0 +1,24 @@
+"""A whole mechanism in one file: a broker keeps a tenth of each price that the seller accepts."""
+
+import numpy as np
+
+from oscc_gym._compile import inlined
+from oscc_gym.parts.mechanisms.answering import Answering
+
+_answer = Answering.close
+
+
+class Commission(Answering):
+    fields = (*Answering.fields, ("fees", np.float64))
+    task = "answer offers through a broker"
+    step_info = ("fees",)
+
+    def effective_thresholds(self, setup, thresholds):
+        return None
+
+    @staticmethod
+    @inlined
+    def close(book, terms, action, sale):
+        price = _answer(book, terms, action, sale)
+        book.fees += sale * 0.1 * price
+        return 0.9 * price
