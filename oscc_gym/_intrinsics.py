@@ -60,3 +60,16 @@ def choose(typing_context: Any, condition: Any, if_true: Any, if_false: Any) -> 
         return chosen
 
     return numba.intp(numba.boolean, numba.intp, numba.intp), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def larger(typing_context: Any, first: Any, second: Any) -> Any:
+    """Return the larger of two floats. Unlike a loop over `max`, a loop over this is vectorized."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 2)
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.maxnum", [ir.DoubleType()], kind), arguments
+        )
+
+    return numba.float64(numba.float64, numba.float64), generate

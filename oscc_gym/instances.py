@@ -43,6 +43,11 @@ class Instances:
         """The episodes to play in turn, if they are not drawn."""
         return self.problem.parts.buyers.episodes(self.problem.arrivals)
 
+    @property
+    def in_time_order(self) -> bool:
+        """Whether they are a record's episodes, one after another, and not independent draws."""
+        return self._listed is not None
+
     def __len__(self) -> int:
         return len(self.reset_seeds)
 

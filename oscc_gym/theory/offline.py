@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oscc_gym._compile import compiled, inlined, vectorized
+from oscc_gym._intrinsics import larger
 from oscc_gym._numeric import Floats
 from oscc_gym.setups import Setup, as_prices
 
@@ -69,13 +70,13 @@ def _sum_above(prices: Floats, limit: float) -> float:
     return total
 
 
-@inlined
+@vectorized
 def _highest_up_to(prices: Floats, limit: float) -> float:
-    """Return the highest price within the limit, or 0. As whole numbers, many are compared at once."""
-    bits, highest = prices.view(np.int64), 0
+    """Return the highest price within the limit, or 0."""
+    highest = 0.0
     for t in range(len(prices)):
-        highest = max(highest, bits[t] * (prices[t] <= limit))
-    return float(np.int64(highest).view(np.float64))
+        highest = larger(highest, prices[t] if prices[t] <= limit else 0.0)
+    return highest
 
 
 @inlined
@@ -101,7 +102,7 @@ def optimum_and_dual(
         else:
             low, candidates = middle, above
     revenue, unserved = _sum_above(prices, high), _highest_up_to(prices, low)
-    size = undecided = 0
+    size = undecided = int(np.int64(0))  # For a plain 0, Numba would compile `admit` twice.
     for t in range(len(prices)):
         if (prices[t] - low) * (high - prices[t]) >= 0 and low < prices[t] <= high:  # The first seldom holds.
             heap[undecided] = prices[t]

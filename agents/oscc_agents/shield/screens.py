@@ -15,6 +15,8 @@ from oscc_gym.toolkit import OFFER, Floats, Goal, Ints, Records, compiled, inlin
 
 _BISECTIONS = 24
 _PAUSE = 4
+_WHOLE_PLAN: Any = np.True_  # Numba would compile `plan` once for each of Python's two constants.
+_RESERVE_ONLY: Any = np.False_
 
 
 @inlined
@@ -35,7 +37,7 @@ def _renew_margin(
         note.pause -= 1
         return
     margin = max(note.margin, 2 * goal.p_max)
-    if plan(goal, costs, totals, best, note.sold, note.profit - margin, left, room, True)[0]:
+    if plan(goal, costs, totals, best, note.sold, note.profit - margin, left, room, _WHOLE_PLAN)[0]:
         note.safe_profit, note.margin = note.profit - margin, 2 * margin
     else:
         note.margin, note.pause = margin / 4, _PAUSE
@@ -91,7 +93,7 @@ def _screen_answers(
         _renew_margin(note, goal, costs, totals, best, left, room)
         if _within_margin(note, goal, costs, offer, advice):
             continue
-        reserve = plan(goal, costs, totals, best, note.sold, note.profit, left, room, False)[1]
+        reserve = plan(goal, costs, totals, best, note.sold, note.profit, left, room, _RESERVE_ONLY)[1]
         planned = offer > reserve and offer >= costs[note.sold]
         if advice != planned and not _is_safe(note, goal, costs, totals, best, left, room, offer, advice):
             actions[i] = planned
@@ -148,7 +150,7 @@ def _screen_prices(
             continue
         best = scratch[: merge(older[i, : note.older], newer[i], scratch[: goal.max_units])]
         _renew_margin(note, goal, costs, totals, best, left, room)
-        reserve = plan(goal, costs, totals, best, note.sold, note.profit, left, room, False)[1]
+        reserve = plan(goal, costs, totals, best, note.sold, note.profit, left, room, _RESERVE_ONLY)[1]
         safe, unsafe, trial = _planned_action(goal, reserve), advice, advice
         selling = advice < safe
         for _ in range(_BISECTIONS):

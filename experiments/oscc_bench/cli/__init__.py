@@ -1,5 +1,7 @@
 """The `oscc` command. Each subcommand imports the library only when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -36,7 +38,12 @@ for _command in (
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status. A user's mistake is one line on standard error."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # The process is ours. Importing and compiling make many objects and little garbage.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
+    arguments = list(arguments)
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")

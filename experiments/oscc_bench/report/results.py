@@ -25,7 +25,7 @@ class Row:
     agent: str
     seeds: int
     mean_ratio: Estimate
-    """Seeds and instances are both resampled."""
+    """Its interval counts both seeds and instances as sampled."""
     median_seed_ratio: float
     """The median of the seeds' mean ratios."""
     p95_ratio: float
@@ -105,7 +105,14 @@ class Results:
         guarantees, overrides = (
             [cell["summary"][key] for cell in cells] for key in ("guarantee", "override_rate")
         )
-        mean_ratio = statistics.mean(ratios)
+        # Release 0.1.0 did not store this, but its recorded tasks all have the Trace id.
+        in_time_order = self.tasks[task].get("in_time_order", "trace" in self.tasks[task]["env"].casefold())
+        mean_ratio = statistics.mean(ratios, in_time_order=in_time_order).within(least=1)
+        gain = None
+        if baseline is not None:
+            gain = statistics.paired_difference(scores, baseline[0], in_time_order=in_time_order).within(
+                -1, 1
+            )
         gap = mean_ratio.value - float(yardstick[0]["summary"]["mean_ratio"]) if yardstick else np.nan
         return Row(
             task=task,
@@ -117,7 +124,7 @@ class Results:
             worst_ratio=float(ratios.max()),
             infinite_ratios=int(np.isinf(ratios).sum()),
             mean_score=float(scores.mean()),
-            gain_over_tos=None if baseline is None else statistics.paired_difference(scores, baseline[0]),
+            gain_over_tos=gain,
             gap_to_bayes=None if np.isnan(gap) else round(gap, 7) + 0.0,
             audited_ratio=max((float(audit["ratio"]) for audit in audits), default=None),
             audited_nominal_ratio=max((float(audit["nominal_ratio"]) for audit in audits), default=None),
@@ -134,7 +141,7 @@ class Results:
         return Standing(
             agent=agent,
             tasks=len(runs),
-            score=statistics.interquartile_mean(ours),
+            score=statistics.interquartile_mean(ours).within(0, 1),
             tos_score=statistics.interquartile_mean(theirs).value if theirs else None,
             beats_tos=statistics.probability_of_improvement(ours, theirs) if theirs else None,
             infinite_ratios=sum(row.infinite_ratios for row in rows),

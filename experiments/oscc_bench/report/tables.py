@@ -42,15 +42,15 @@ def _from_records(caption: str, columns: Sequence[Column], records: Iterable[Any
 
 def leaderboard(results: Results) -> Table:
     caption = (
-        "Interquartile mean (IQM) of the score ALG/OPT over tasks and training seeds, with 95% stratified "
-        "bootstrap intervals. Compare only agents that ran on the same tasks."
+        "Interquartile mean (IQM) of the score ALG/OPT over tasks and training seeds, with 95% intervals "
+        "over the seeds. Compare only agents that ran on the same tasks."
     )
     return _from_records(caption, _LEADERBOARD, results.leaderboard)
 
 
 def details(results: Results, task: str | None = None) -> Table:
     caption = (
-        "Ratios are OPT/ALG and scores ALG/OPT, with 95% bootstrap intervals over seeds and instances. "
+        "Ratios are OPT/ALG and scores ALG/OPT, with 95% intervals over seeds and instances. "
         "An audit is a lower bound on the worst case; only the proven column is a guarantee."
     )
     if task is None:

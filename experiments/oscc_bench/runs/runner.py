@@ -14,7 +14,7 @@ from oscc_bench.runs.suite import Suite, Task, load_suite
 from oscc_bench.runs.workers import Jobs, workers
 from oscc_bench.storage.store import Store, key_of
 from oscc_gym import theory
-from oscc_gym.toolkit import check_writable, whole_number
+from oscc_gym.toolkit import TestInstances, check_writable, whole_number
 
 Progress = Callable[[str, int, int], None]
 
@@ -137,6 +137,7 @@ def _describe(task: Task) -> dict[str, Any]:
         "env": task.env,
         "setup": setup.to_dict(),
         "horizon": task.problem.horizon,
+        "in_time_order": TestInstances(task.problem, 0, 1).in_time_order,
         "optimal_ratio": theory.optimal_threshold(setup).ratio,
         "randomized_ratio": theory.randomized_ratio(setup),
     }

@@ -36,6 +36,8 @@ class Evaluation:
     """The agent's proven worst case, if it has one."""
     override_rate: float | None
     """The share of decisions that a shield changed, if there is a shield."""
+    in_time_order: bool = False
+    """Whether the instances are recorded episodes, which may resemble their neighbours."""
 
     @cached_property
     def ratios(self) -> Floats:
@@ -53,8 +55,8 @@ class Evaluation:
 
     @cached_property
     def interval(self) -> tuple[float, float]:
-        """The 95% bootstrap interval of the mean ratio."""
-        return statistics.mean(self.ratios)[1:]
+        """The 95% interval of the mean ratio."""
+        return statistics.mean(self.ratios, in_time_order=self.in_time_order).within(least=1)[1:]
 
     @property
     def p95_ratio(self) -> float:
@@ -174,6 +176,7 @@ def score(
         theory.optimal_threshold(problem.setup).ratio,
         None if wrapper else declared.guarantee_on(problem),
         float(overrides.sum() / buyers.sum()) if shielded else None,
+        in_time_order=instances.in_time_order,
     )
 
 
