@@ -14,7 +14,7 @@ from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_CALLED_FROM_OTHER_FILES = ("_intrinsics.py", "state.py", "parts/**/*.py", "theory/*.py")
+_CALLED_FROM_OTHER_FOLDERS = ("_intrinsics.py", "state.py", "parts/**/*.py", "theory/*.py")
 
 
 def compiled(function: _Function) -> _Function:
@@ -54,14 +54,15 @@ def _cached(function: _Function, kinds: Iterable[type], **options: Any) -> _Func
     # With a read-only install and no writable home, or a part that has no file, each process compiles.
     with suppress(RuntimeError, OSError, TypeError):
         own_files = [Path(inspect.getfile(kind)).read_bytes() for kind in kinds]
-        dispatcher._cache = _Cache(dispatcher.py_func, _shared_sources(), *own_files)
+        neighbours = _sources(Path(inspect.getfile(function)).parent, ("*.py",))
+        shared = _sources(Path(__file__).parent, _CALLED_FROM_OTHER_FOLDERS)
+        dispatcher._cache = _Cache(function, neighbours, shared, *own_files)
     return cast(_Function, dispatcher)
 
 
 @cache
-def _shared_sources() -> bytes:
-    folder = Path(__file__).parent
-    files = sorted(path for pattern in _CALLED_FROM_OTHER_FILES for path in folder.glob(pattern))
+def _sources(folder: Path, patterns: tuple[str, ...]) -> bytes:
+    files = sorted(path for pattern in patterns for path in folder.glob(pattern))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
 
 

@@ -31,8 +31,8 @@ def prefetch(typing_context: Any, values: Any, index: Any) -> Any:
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
-        read, second_level, is_data = (cgutils.int32_t(flag) for flag in (0, 2, 1))
-        builder.call(function, [address, read, second_level, is_data])
+        read, nearest_cache, is_data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
+        builder.call(function, [address, read, nearest_cache, is_data])
         return context.get_dummy_value()
 
     return numba.void(values, numba.intp), generate

@@ -121,8 +121,9 @@ def dynamics_of(parts: Parts) -> Dynamics:
         for j in range(len(rows)):
             book, script = books[rows[j]], scripts[rows[j], : lengths[j]]
             row = book["terms"]
-            for byte in range(raw_books.shape[1]):
-                raw_books[rows[j], byte] = 0
+            raw = raw_books[rows[j]]
+            for byte in range(len(raw)):
+                raw[byte] = 0
             book["terms"] = row
             first_buyer(book, terms[row], costs[row], totals[row], script, scratch)
 
@@ -149,8 +150,7 @@ def dynamics_of(parts: Parts) -> Dynamics:
         count = 0
         for i in range(len(books)):
             book = books[i]
-            if i + _AHEAD < len(books):
-                prefetch(scripts[i + _AHEAD], book["time"] + 1)
+            prefetch(scripts[i], _AHEAD * scripts.shape[1] + book["time"] + 1)
             own_terms, own_costs = terms[book["terms"]], costs[book["terms"]]
             if book["over"]:
                 rewards[i], ended[i] = 0.0, False

@@ -83,8 +83,8 @@ def _locate(book: Book, terms: Terms, price: float) -> None:
     """Find a price's logarithm and its place in the sample. `remember` mostly meets the one last observed."""
     if price != book.located:
         book.located = price
-        book.located_log = math.log(price / terms.p_min)
         book.located_place = _count_up_to(book.sample, book.sample_size, price)
+        book.located_log = math.log(price / terms.p_min)
 
 
 @inlined
@@ -139,9 +139,8 @@ def _uniform_price(book: Book, terms: Terms, costs: Floats, left: int) -> float:
 
 
 @inlined
-def _observe_prices(book: Book, terms: Terms, price: float, out: Floats) -> float:
-    """Write the columns about the offer and the law, and return 1 over the deviation."""
-    _locate(book, terms, price)
+def _observe_prices(book: Book, terms: Terms, out: Floats) -> float:
+    """Write the columns about the price just located and the law, and return 1 over the deviation."""
     x = book.located_log
     mean, squares, change, change_squares, change_products = _moments_with(book, x)
     deviation = math.sqrt(max(squares, 0.0) / (book.seen + 1)) + _LEAST_DEVIATION
@@ -214,8 +213,10 @@ class RichFeatures(Features):
         out[_STOCK + 4] = min(units_left * per_buyer, 2.0)
         if math.isnan(price):
             return
-        scale = _observe_prices(book, terms, price, out)
-        worth_making = max(_count_up_to(costs, terms.max_units, price) - book.sold, 0)
+        # The two searches come together, so that the processor can run them side by side.
+        worth_making = _count_up_to(costs[book.sold :], units_left, price)
+        _locate(book, terms, price)
+        scale = _observe_prices(book, terms, out)
         last_unit = max(min(left, terms.k - book.sold), 1)
         out[_STOCK] = min(_cost_of_selling(book, terms, costs, 1) / price, 2.0)
         out[_STOCK + 1] = min(_cost_of_selling(book, terms, costs, last_unit) / price, 2.0)
