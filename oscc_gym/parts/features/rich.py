@@ -14,7 +14,7 @@ from oscc_gym._numeric import Floats
 from oscc_gym.parts.features.basic import BASIC_COLUMNS, BASIC_SIZE, Features
 from oscc_gym.state import Book, Terms
 
-_SAMPLE_SIZE = 1024
+_SAMPLE_SIZE = 256
 _FAST, _SLOW = 0.25, 0.04
 """The weight of the newest price in the two running means."""
 _LEAST_DEVIATION = 0.01

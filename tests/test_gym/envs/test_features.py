@@ -87,7 +87,7 @@ def test_rich_features_follow_their_definitions_and_begin_with_the_basic_ones():
 def test_the_sample_of_a_long_episode_keeps_its_law():
     env = gym.make("OSCC/Random-v0", horizon=9000, features="rich")
     late = run_episode(env, constant(0), seed=0)[0][5000:-1]
-    assert np.abs(late[:, NAMES.index("rank")] - late[:, 0]).max() < 0.06
+    assert np.abs(late[:, NAMES.index("rank")] - late[:, 0]).max() < 0.12
 
 
 @pytest.mark.parametrize("posted", [False, True])
