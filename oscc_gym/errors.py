@@ -17,6 +17,10 @@ class ActionError(InputError, InvalidAction):
     """An action outside the action space."""
 
 
+class ArgumentError(InputError, TypeError):
+    """A keyword that an environment does not take. Libraries try one out, and expect Python's own error."""
+
+
 class NoEpisodeError(ResetNeeded, RuntimeError):
     """A step before the first reset or after the last buyer."""
 

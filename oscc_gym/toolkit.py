@@ -14,6 +14,7 @@ from oscc_gym.envs.market import Market, competitive_ratios
 from oscc_gym.errors import NoEpisodeError, look_up, unknown_name
 from oscc_gym.instances import Instances, TestInstances, TrainingInstances, ValidationInstances, for_fitting
 from oscc_gym.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_HORIZON, check_cells, finite_number, whole_number
+from oscc_gym.overlap import Footprint, footprint, law_of, overlaps, recorded_footprints
 from oscc_gym.parts import FEATURES, MECHANISMS, REWARDS, Mechanism
 from oscc_gym.parts.features.basic import BASIC_SIZE, HIGHEST, NEXT_COST, OFFER, PROFIT, RECENT, SOLD, TIME
 from oscc_gym.theory.fractional import expected_prefix_profits
@@ -40,6 +41,7 @@ __all__ = [
     "TIME",
     "Bools",
     "Floats",
+    "Footprint",
     "Forecast",
     "Goal",
     "Instances",
@@ -60,14 +62,18 @@ __all__ = [
     "compiled",
     "expected_prefix_profits",
     "finite_number",
+    "footprint",
     "for_fitting",
     "forecast_of",
     "from_record",
     "goal_of",
     "inlined",
+    "law_of",
     "least_safe_ratio",
     "look_up",
+    "overlaps",
     "plan",
+    "recorded_footprints",
     "selling_thresholds",
     "to_record",
     "unknown_name",

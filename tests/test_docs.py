@@ -51,7 +51,7 @@ def test_examples_run(page, workdir, monkeypatch):
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S):
         if named := re.match(r"# (\w+\.(py|toml))\n", code):
             Path(named[1]).write_text(code)
-        elif language == "python":
+        elif language == "python" and not code.startswith("# needs "):  # Those libraries are not installed.
             exec(compile(code, page.name, "exec"), namespace)
         elif language == "sh":
             for line in re.findall(r"(?:^|&& )(oscc .*)", code.replace("\\\n", " "), re.M):

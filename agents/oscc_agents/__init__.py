@@ -1,5 +1,6 @@
 """The agents. All have Stable-Baselines3's `predict`, and none needs torch to run."""
 
+from oscc_agents.adapters.functions import from_policy, from_rule
 from oscc_agents.baselines.bayes import Bayes
 from oscc_agents.baselines.chance import Random
 from oscc_agents.baselines.greedy import Greedy
@@ -30,6 +31,8 @@ __all__ = [
     "Trained",
     "UnavailableError",
     "VectorShieldWrapper",
+    "from_policy",
+    "from_rule",
     "load",
     "make",
     "train",

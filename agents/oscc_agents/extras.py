@@ -9,6 +9,5 @@ def require_extra(module: str, extra: str = "train") -> None:
     """Say how to install an optional dependency that is missing."""
     if importlib.util.find_spec(module) is None:
         raise InputError(
-            f"this needs {module}, from the {extra} extra; "
-            f"in the oscc-gym folder run: pip install '.[{extra}]'"
+            f"this needs {module}, from the {extra} extra; install it with: pip install 'oscc-gym[{extra}]'"
         )

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from oscc_agents.adapters.functions import from_rule, is_rule
 from oscc_agents.baselines.bayes import Bayes
 from oscc_agents.baselines.chance import Random
 from oscc_agents.baselines.greedy import Greedy
@@ -90,8 +91,9 @@ def make(
 
     Args:
         name: `tos`, `randomized`, `bayes`, `greedy`, `static`, `random` or `ppo`, with any options as in
-            `tos:p_max=800`; a weights file; `module:factory`, which is called with the environment; or
-            `shield:NAME` and `shield:ratio=4:NAME` around any of these.
+            `tos:p_max=800`; a weights file; `module:function`, a rule for `from_rule` or a factory
+            that is called with the environment; or `shield:NAME` and `shield:ratio=4:NAME` around any of
+            these.
         seed: Goes to the agents and factories that take one.
         allow_pickle: Load an SB3 `.zip`. That runs the pickled code in it, so only for files you trust.
         options: Arguments for the agent; `ratio` goes to the shield.
@@ -136,9 +138,28 @@ def _find(name: str, allow_pickle: bool) -> Blueprint:
         return Blueprint(lambda env: model, own_code=True)
     if name.endswith(".safetensors") or os.path.isfile(name):
         return Blueprint.of_network(Network.load(name), name)
-    if len(rest) == 1 and all(part.isidentifier() for part in [*head.split("."), *rest]):
-        return Blueprint(import_function(head, rest[0], "agent"), own_code=True, module=head)
+    if module_of(name):
+        function = import_function(head, rest[0], "agent")
+        factory = (lambda env: from_rule(function, env)) if is_rule(function) else function
+        return Blueprint(factory, own_code=True, module=head)
     raise unknown_name("agent", name, [*BUILT_IN, "shield:ppo", "FILE.safetensors", "module:factory"])
+
+
+def module_of(name: str) -> str | None:
+    """Return the module in a name of the form `module:function`."""
+    module, _, function = name.partition(":")
+    return module if all(part.isidentifier() for part in [*module.split("."), function]) else None
+
+
+def runs_own_code(name: str) -> bool:
+    """Tell, without importing anything, whether an adviser's name stands for a user's code."""
+    return name.lower().endswith(".zip") or (module_of(name) is not None and not os.path.isfile(name))
+
+
+def split_label(text: str) -> tuple[str, str]:
+    """Return the label and the agent in `NAME=AGENT`. Any other agent is its own label."""
+    found = re.fullmatch(r"([^=:/\\]+)=(.+)", text)
+    return (found[1].strip(), found[2].strip()) if found and not os.path.isfile(text) else (text, text)
 
 
 def _parse_options(parts: list[str]) -> dict[str, Any]:
@@ -184,7 +205,7 @@ def import_function(module_name: str, attribute: str, purpose: str) -> Callable[
     importlib.invalidate_caches()
     try:
         module = importlib.import_module(module_name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(
             f"cannot import {module_name!r} for the {purpose} {module_name}:{attribute} ({error!r}); "
             "it must be installed or in the working folder."

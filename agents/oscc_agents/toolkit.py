@@ -1,25 +1,54 @@
 """What `oscc_bench` may use beyond the public names. It may change in any release."""
 
-from oscc_agents.contract.declarations import Declared
+from oscc_agents.adapters.fitting import stack_for
+from oscc_agents.adapters.layers import Stack
+from oscc_agents.adapters.through import CUT_SHORT, play_through
+from oscc_agents.contract.declarations import Declared, is_instance, is_sb3_model
+from oscc_agents.contract.guarantee import Guarantee
+from oscc_agents.contract.isolation import draws_so_far, isolated
 from oscc_agents.contract.rollout import Session, play
 from oscc_agents.extras import require_extra
 from oscc_agents.learned.network import Network
 from oscc_agents.learned.policy import SHIPPED, Learned, as_agent
-from oscc_agents.names import Blueprint, resolve, resolve_adviser, split_shield
+from oscc_agents.names import (
+    Blueprint,
+    import_function,
+    module_of,
+    resolve,
+    resolve_adviser,
+    runs_own_code,
+    split_label,
+    split_shield,
+)
+from oscc_agents.shield.agent import for_raw_play
 from oscc_agents.training.config import RECIPES
 
 __all__ = [
+    "CUT_SHORT",
     "RECIPES",
     "SHIPPED",
     "Blueprint",
     "Declared",
+    "Guarantee",
     "Learned",
     "Network",
     "Session",
+    "Stack",
     "as_agent",
+    "draws_so_far",
+    "for_raw_play",
+    "import_function",
+    "is_instance",
+    "is_sb3_model",
+    "isolated",
+    "module_of",
     "play",
+    "play_through",
     "require_extra",
     "resolve",
     "resolve_adviser",
+    "runs_own_code",
+    "split_label",
     "split_shield",
+    "stack_for",
 ]

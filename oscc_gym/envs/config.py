@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from oscc_gym._numeric import Floats
+from oscc_gym.arrivals.records import from_record
 from oscc_gym.costs import CostLike
-from oscc_gym.errors import InputError, unknown_name
+from oscc_gym.errors import ArgumentError, InputError, unknown_name
 from oscc_gym.problem import Problem
 from oscc_gym.setups import Setup
 
@@ -20,7 +21,7 @@ def build_problem(
     k: int | None = None,
     p_min: float = 50,
     p_max: float = 400,
-    setup: Setup | None = None,
+    setup: Setup | dict[str, Any] | None = None,
     horizon: int = 500,
     arrivals: Any = "random",
     reward: str = "ratio",
@@ -32,12 +33,26 @@ def build_problem(
 ) -> Problem:
     """Return the problem for an environment's keyword arguments. `setup` replaces the first four."""
     if unknown:
-        known = [*(build_problem.__kwdefaults__ or ()), "render_mode"]
-        raise unknown_name("argument", next(iter(unknown)), known)
+        name = next(iter(unknown))
+        hint = str(unknown_name("argument", name, [*ARGUMENTS, "render_mode"])).partition(":")[2]
+        raise ArgumentError(f"unexpected keyword argument {name!r}:{hint}")
     if setup is None:
         setup = Setup(cost, k, p_min, p_max)
+    elif isinstance(setup, dict):
+        setup = Setup(**setup)
+    if isinstance(arrivals, dict):
+        arrivals = from_record(arrivals)
     return Problem(
         setup, arrivals, horizon, reward, posted, mechanism=mechanism, features=features, dtype=dtype
+    )
+
+
+ARGUMENTS = tuple(build_problem.__kwdefaults__ or ())
+
+
+def cannot_change(name: str) -> InputError:
+    return InputError(
+        f"an environment's {name} is fixed when it is made; make a new one with the {name} you want."
     )
 
 

@@ -126,17 +126,22 @@ class Market(Ledger):
         """Return, for each row, which actions can do anything."""
         return self.parts.mechanism.action_masks(self.sold >= self.terms["stock"][self.books["terms"]])
 
+    @property
+    def outcome_names(self) -> tuple[str, ...]:
+        return "profit", "offline_optimum", "ratio", "score", "sold", *self.parts.mechanism.step_info
+
     def outcomes(self, rows: Ints | Bools) -> dict[str, NDArray[Any]]:
         """Return the last `info` of the finished episodes in these rows."""
         profit, optimum = self.profit[rows], self.books["optimum"].astype(np.float64)[rows]
-        return {
-            "profit": profit,
-            "offline_optimum": optimum,
-            "ratio": competitive_ratios(optimum, profit),
-            "score": profit / optimum,
-            "sold": self.sold[rows],
-            **{name: self.books[name][rows] for name in self.parts.mechanism.step_info},
-        }
+        values: list[NDArray[Any]] = [
+            profit,
+            optimum,
+            competitive_ratios(optimum, profit),
+            profit / optimum,
+            self.sold[rows],
+        ]
+        values += [self.books[name][rows] for name in self.parts.mechanism.step_info]
+        return dict(zip(self.outcome_names, values, strict=True))
 
 
 def competitive_ratios(optima: Floats, profits: Floats) -> Floats:

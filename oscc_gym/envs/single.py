@@ -5,14 +5,16 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from oscc_gym._numeric import Bools, Floats
-from oscc_gym.envs import config
+from oscc_gym.envs import config, recording
 from oscc_gym.envs.actions import as_actions, checked_actions
 from oscc_gym.envs.market import Market
 from oscc_gym.envs.rendering import Viewer
 from oscc_gym.errors import NoEpisodeError
 from oscc_gym.problem import Problem
+from oscc_gym.setups import Setup
 
 _ROW = np.zeros(1, dtype=np.int64)
 _SCALARS = (int, np.int64, bool)
@@ -37,8 +39,9 @@ class SellingEnv(gym.Env[Floats, Any]):
 
     ## Action
     0 rejects and 1 accepts; accepting with all k units sold sells nothing. With `posted=True` the action
-    is a price, −1 for p_min to 1 for p_max, and a buyer whose hidden value covers it buys. The profit is
-    then value less cost, and units that cost more than p_max are not put on sale.
+    is a price, −1 for p_min to 1 for p_max, and a buyer whose hidden value covers it buys. Up to ±10 it
+    is clipped to that range. The profit is then value less cost, and units that cost more than p_max
+    are not put on sale.
 
     ## Reward
     | name | each step | the episode's sum |
@@ -66,15 +69,42 @@ class SellingEnv(gym.Env[Floats, Any]):
     def __init__(
         self, problem: Problem | None = None, *, render_mode: str | None = None, **kwargs: Any
     ) -> None:
-        self.problem = problem or config.build_problem(**kwargs)
-        self.setup = self.problem.setup
+        self._market = Market(problem or config.build_problem(**kwargs), 1)
         self.metadata = {**self.metadata, "render_modes": list(config.RENDER_MODES)}
         self.render_mode = config.checked_render_mode(render_mode)
         self.observation_space = self.problem.parts.features.space(self.problem.dtype)
         self.action_space = self.problem.parts.mechanism.action_space()
-        self._market = Market(self.problem, 1)
         self._viewer = Viewer(self._market, render_mode) if render_mode else None
         self._running = False
+        self._blank_info: dict[str, Any] = {}
+        self.last_action = math.nan
+        """The action that reached the last buyer, through any wrappers."""
+        self.steps = 0
+        """In all episodes so far."""
+
+    @property
+    def problem(self) -> Problem:
+        return self._market.problems[0]
+
+    @problem.setter
+    def problem(self, value: Problem) -> None:
+        raise config.cannot_change("problem")
+
+    @property
+    def setup(self) -> Setup:
+        return self.problem.setup
+
+    @setup.setter
+    def setup(self, value: Setup) -> None:
+        raise config.cannot_change("setup")
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return vars(self).get("_spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and recording.PlainSpec.of(spec)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -88,7 +118,10 @@ class SellingEnv(gym.Env[Floats, Any]):
         self._running = True
         if self._viewer:
             self._viewer.restart(_ROW)
-        return self._market.observe()[0], {}
+        self._blank_info = {}
+        if recording.infos_are_recorded():
+            self._blank_info = dict.fromkeys(self._market.outcome_names, math.nan)
+        return self._market.observe()[0], self._blank_info.copy()
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         if not self._running:
@@ -100,7 +133,9 @@ class SellingEnv(gym.Env[Floats, Any]):
         reward, ended = market.step_one(value, observation)
         if math.isnan(reward):
             checked_actions(mechanism, value, 1)  # Raises, and names the action.
-        info = {}
+        self.last_action = value
+        self.steps += 1
+        info = self._blank_info.copy()
         for name in mechanism.step_info:
             info[name] = market.books[name].item()
         if ended:
@@ -111,6 +146,11 @@ class SellingEnv(gym.Env[Floats, Any]):
         if market.dtype != "float64":
             observation = observation.astype(market.dtype)
         return observation, reward, ended, False, info
+
+    @property
+    def market(self) -> Market:
+        """The episode as it is, whatever a wrapper shows of it."""
+        return self._market
 
     def action_masks(self) -> Bools:
         """Return whether rejecting, and whether accepting, can do anything now."""

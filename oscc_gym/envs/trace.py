@@ -43,8 +43,15 @@ class TraceVectorEnv(SellingVectorEnv):
         render_mode: str | None = None,
         **kwargs: Any,
     ) -> None:
+        own = {
+            name: kwargs.pop(name) for name in ("max_episode_steps", "disable_env_checker") if name in kwargs
+        }
         super().__init__(
-            num_envs, _recorded_problem(**kwargs), autoreset_mode=autoreset_mode, render_mode=render_mode
+            num_envs,
+            _recorded_problem(**kwargs),
+            autoreset_mode=autoreset_mode,
+            render_mode=render_mode,
+            **own,
         )
 
 
@@ -70,7 +77,10 @@ def _recorded_problem(
     else:
         history = _as_history(prices)
     market = {name: kwargs.pop(name) for name in ("cost", "k", "p_min", "p_max", "horizon") if name in kwargs}
-    if setup := kwargs.pop("setup", None):
+    setup = kwargs.pop("setup", None)
+    if isinstance(setup, dict):
+        market |= setup
+    elif setup:
         market |= {"cost": setup.cost, "k": setup.k, "p_min": setup.p_min, "p_max": setup.p_max}
     episodes = cut_episodes(history, window=window, outside=outside, **market)
     if remarks := history.remarks() + episodes.remarks():

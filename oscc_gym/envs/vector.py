@@ -13,6 +13,7 @@ from oscc_gym.envs import config
 from oscc_gym.envs.market import Market
 from oscc_gym.envs.rendering import Viewer
 from oscc_gym.errors import InputError, NoEpisodeError, unknown_name
+from oscc_gym.limits import whole_number
 from oscc_gym.problem import Problem
 from oscc_gym.setups import Setup
 
@@ -38,6 +39,8 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        disable_env_checker: bool | None = None,
         **kwargs: Any,
     ) -> None:
         self._market = Market(problem or config.build_problems(num_envs, **kwargs), num_envs)
@@ -57,6 +60,10 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._viewer = Viewer(self._market, render_mode) if render_mode else None
+        self.max_episode_steps = max_episode_steps and whole_number("max_episode_steps", max_episode_steps)
+        self._steps = np.zeros(self.num_envs, dtype=np.int64)
+        """In each episode so far, if there is a limit."""
+        self._attributes: dict[str, list[Any]] = {}
         self._rngs = self._market.generators()
         self._unseeded = set(range(self.num_envs))
         self._waiting: Ints | None = np.arange(self.num_envs)
@@ -78,9 +85,17 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
             )
         return first
 
+    @problem.setter
+    def problem(self, value: Problem) -> None:
+        raise config.cannot_change("problem")
+
     @property
     def setup(self) -> Setup:
         return self.problem.setup
+
+    @setup.setter
+    def setup(self, value: Setup) -> None:
+        raise config.cannot_change("setup")
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -118,20 +133,54 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
         if self._viewer:
             self._viewer.record()
         info = self._step_info(waiting)
-        self._waiting = np.flatnonzero(ended) if count else None
+        truncated, done = np.zeros(self.num_envs, ended.dtype), ended
+        if self.max_episode_steps:
+            truncated = self._truncate(waiting, self.max_episode_steps)
+            done = ended | truncated
+            count = int(done.sum())
+        self._waiting = np.flatnonzero(done) if count else None
         if count and self.autoreset_mode is AutoresetMode.SAME_STEP:
             waiting, self._waiting = self._waiting, None
-            info = self._same_step_info(observations, ended)
+            info = self._same_step_info(observations, ended, done)
         elif count:
             info = self._outcome_info(ended) | info
         if waiting is not None:
             self._restart(waiting)
-            observations = self._market.observe()
-        return observations, rewards, ended, np.zeros(self.num_envs, ended.dtype), info
+            observations[waiting] = self._market.observe()[waiting]
+        return observations, rewards, ended, truncated, info
 
     def action_masks(self) -> Bools:
         """Return a row for each environment: whether rejecting, and accepting, can do anything now."""
         return self._market.action_masks()
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Return each environment's attribute, as `SyncVectorEnv` does."""
+        return self.call(name)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Return each environment's attribute, or what its method returns."""
+        if name in self._attributes:
+            return tuple(self._attributes[name])
+        if name in ("problem", "setup"):
+            return tuple(problem if name == "problem" else problem.setup for problem in self.problems)
+        if name in ("action_masks", "render"):
+            rows = getattr(self, name)(*args, **kwargs)
+            return (None,) * self.num_envs if rows is None else tuple(rows)
+        value = getattr(self, f"single_{name}" if name.endswith("_space") else name)
+        if callable(value):
+            raise InputError(
+                f"the environments cannot run {name}() one by one; use vectorization_mode='sync'."
+            )
+        return (value,) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Keep a value of your own, or a list with one for each environment. No setting can be changed."""
+        if name in config.ARGUMENTS or hasattr(type(self), name) or name in vars(self):
+            raise config.cannot_change(name)
+        values = list(values) if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"got {len(values)} values for {self.num_envs} environments; give one for each.")
+        self._attributes[name] = values
 
     def render(self) -> Any:
         return tuple(self._viewer.frames()) if self._viewer else None
@@ -148,7 +197,17 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, at least one of them true.")
         return np.flatnonzero(mask)
 
+    def _truncate(self, restarting: Ints | None, limit: int) -> Bools:
+        """End the episodes that have reached the limit, and return which they are."""
+        self._steps += 1
+        if restarting is not None:
+            self._steps[restarting] = 0
+        truncated: Bools = self._steps >= limit
+        self._market.books["over"][truncated] = True
+        return truncated
+
     def _restart(self, rows: Ints, prices: Floats | None = None) -> None:
+        self._steps[rows] = 0
         if prices is None:
             self._market.start(rows, self._rngs[rows])
         else:
@@ -157,7 +216,9 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
             self._viewer.restart(rows)
 
     def _outcome_info(self, ended: Bools) -> dict[str, Any]:
-        info = {}
+        info: dict[str, Any] = {}
+        if not ended.any():
+            return info
         for name, values in self._market.outcomes(ended).items():
             info[name], info[f"_{name}"] = np.zeros(self.num_envs, dtype=values.dtype), ended.copy()
             info[name][ended] = values
@@ -173,14 +234,14 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
                 info[name], info[f"_{name}"] = self._market.books[name] * stepped, stepped
         return info
 
-    def _same_step_info(self, observations: Floats, ended: Bools) -> dict[str, Any]:
+    def _same_step_info(self, observations: Floats, ended: Bools, done: Bools) -> dict[str, Any]:
         last = np.full(self.num_envs, None, dtype=object)
-        for row in np.flatnonzero(ended):
-            last[row] = observations[row]
+        for row in np.flatnonzero(done):
+            last[row] = observations[row].copy()
         return {
             "final_obs": last,
-            "_final_obs": ended.copy(),
-            "final_info": self._outcome_info(ended),
-            "_final_info": ended.copy(),
-            **self._step_info(ended),
+            "_final_obs": done.copy(),
+            "final_info": self._outcome_info(ended) | self._step_info(~done),
+            "_final_info": done.copy(),
+            **self._step_info(done),
         }

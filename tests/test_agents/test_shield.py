@@ -23,6 +23,7 @@ def hostile_advisers(problem):
 
 
 @pytest.mark.parametrize("posted", [False, True])
+@pytest.mark.filterwarnings("ignore:float32 prices")
 def test_no_prefix_exceeds_the_ratio_though_every_adviser_alone_does(posted):
     broken = set()
     for setup, rng in random_setups(400):

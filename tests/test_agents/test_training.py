@@ -59,6 +59,7 @@ def test_a_policy_trained_behind_the_shield_stays_behind_it(tmp_path):
     assert agent.guarantee == 4
 
 
+@pytest.mark.filterwarnings("ignore:the agent was chosen on")
 def test_ctrl_c_keeps_the_best_so_far():
     def interrupt(done, total, score):
         if done > 30_000:

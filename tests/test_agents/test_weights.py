@@ -35,7 +35,8 @@ def test_weights_of_format_1_open_whole(tmp_path):
     agent = load(RELEASED)
     assert agent.setup == Setup("quadratic", 10)
     record = agent.network.training
-    replayed = evaluate(agent, agent.problem, record["validation_episodes"], record["validation_seed"])
+    with pytest.warns(UserWarning, match="chosen on the very instances"):
+        replayed = evaluate(agent, agent.problem, record["validation_episodes"], record["validation_seed"])
     assert replayed.mean_score == pytest.approx(record["validation_score"])
     agent.network.save(tmp_path / "again")
     assert (tmp_path / "again").read_bytes() == RELEASED.read_bytes()

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from helpers import Rule, random_setups, run_episode
-from oscc_agents import TOS, ShieldWrapper, make
+from oscc_agents import TOS, make
 from oscc_bench import acceptance_boundary, audit, train_worst_case
 from oscc_gym import InputError, Problem, Setup, read_prices, theory
 
@@ -71,8 +71,8 @@ def test_a_randomized_agent_is_scored_on_fresh_draws():
 
 
 def test_a_wrapper_that_the_audit_cannot_see_through_is_refused():
-    with pytest.raises(InputError, match="ShieldWrapper"):
-        audit("greedy", ShieldWrapper(gym.make("OSCC/Random-v0")))
+    with pytest.raises(InputError, match="StickyAction"):
+        audit("tos", gym.wrappers.StickyAction(gym.make("OSCC/Random-v0"), 0.5))
 
 
 @pytest.mark.parametrize("arrivals", ["adaptive", "random"])

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -154,7 +155,7 @@ def test_training_without_the_extra_says_how_to_install_it(oscc, monkeypatch):
         importlib.util, "find_spec", lambda name: None if name == "stable_baselines3" else find(name)
     )
     outcome = oscc("train")
-    assert (outcome.status, "pip install '.[train]'" in outcome.err) == (2, True)
+    assert (outcome.status, "pip install 'oscc-gym[train]'" in outcome.err) == (2, True)
 
 
 def test_the_quick_suite(oscc):
@@ -233,3 +234,22 @@ def test_a_mistake_is_one_line_and_status_2(oscc, command, message):
     assert (outcome.status, outcome.out, Path("taken").read_text()) == (2, "", "mine")
     assert line.startswith("error: ")
     assert message.lower() in line.lower()
+
+
+def test_the_version_is_shown(oscc):
+    assert oscc("--version").out == f"oscc {version('oscc-gym')}\n"
+
+
+@pytest.mark.parametrize(
+    ("command", "option"),
+    [
+        ("solve --env low2high", "--env"),
+        ("solve --decimal comma", "--decimal"),
+        ("compare --k 3 --horizon 5 --agents tos --allow-pickle", "--allow-pickle"),
+        ("compare --k 3 --env adaptive --agents tos --episodes 9", "--episodes"),
+        ("compare --k 3 --env adaptive --agents tos --seed 4", "--seed"),
+    ],
+)
+def test_an_option_with_no_effect_gets_a_note(oscc, command, option):
+    outcome = oscc(command)
+    assert (outcome.status, f"note: {option} has no effect" in outcome.err) == (0, True)

@@ -60,6 +60,7 @@ def test_training_meets_no_seed_that_can_be_scored_but_those_of_validation():
     assert len(problem.arrivals.seeds - scored) >= 128
 
 
+@pytest.mark.filterwarnings("ignore:the agent was chosen on")
 def test_a_run_chooses_checkpoints_on_the_validation_seed(workdir):
     Path("suite.toml").write_text(
         'episodes = 5\naudit_budget = 0\ntasks = [{name = "a", k = 3, horizon = 10}]\n'

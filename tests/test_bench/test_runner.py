@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import signal
 import subprocess
@@ -12,7 +13,7 @@ import pytest
 from helpers import DATA
 from oscc_agents import load
 from oscc_bench import evaluate, load_suite, read_results, run
-from oscc_bench.runs import runner
+from oscc_bench.runs import cluster, runner
 from oscc_bench.storage import store
 from oscc_gym import InputError
 
@@ -45,10 +46,19 @@ class Slow(Cut):
         time.sleep(0.002)
         return super().predict(observation)
 
+class Hangs(Cut):
+    def predict(self, observation, **_):
+        time.sleep(1000)
+
 def cut(env): return Cut(np.loadtxt("level.txt"))
 def seeded(env, seed): return Cut(seed / 10)
 def slow(env, seed): return Slow(seed / 10)
 def raises(env): return (Raises if env.setup.k == 4 else Cut)(0.5)
+def hangs(env): return (Hangs if env.setup.k == 4 else Cut)(0.5)
+def boasts(env):
+    agent = Cut(0.1)
+    agent.guarantee = 1.001
+    return agent
 def dies(env): return (Dies if env.setup.k == 4 else Cut)(0.5)
 """
 SLOW = ["tos", "random", "mine:slow", "shield:mine:cut"]
@@ -105,7 +115,6 @@ def test_only_what_changed_is_done_again():
     replace(network, layers=[(-weight, bias) for weight, bias in network.layers]).save("policy.safetensors")
     assert len(jobs_done(*arguments)) == 1
     Path("mine.py").write_text(MODULE.replace(">=", "<"))
-    del sys.modules["mine"]
     assert len(jobs_done(*arguments)) == 2
     Path("suite.toml").write_text(SUITE.replace("horizon = 12", "horizon = 13"))
     assert len(jobs_done(*arguments)) == 2
@@ -144,15 +153,58 @@ def test_a_trained_policy_serves_with_and_without_the_shield():
 
 
 @pytest.mark.parametrize(
-    ("factory", "jobs", "message"), [("raises", 1, "out of ideas"), ("dies", 2, "process died")]
+    ("factory", "options", "message"),
+    [
+        ("raises", "--jobs 1", "out of ideas"),
+        ("dies", "--jobs 1", "process died"),
+        ("dies", "--jobs 2", "process died"),
+        ("hangs", "--timeout 4", "timed out after 4 s"),
+    ],
 )
-def test_a_failing_agent_fails_only_its_own_cells(oscc, factory, jobs, message):
-    outcome = oscc(f"run suite.toml --agents tos,mine:{factory},greedy --out out --jobs {jobs} --json")
+def test_a_failing_agent_fails_only_its_own_cells(oscc, factory, options, message):
+    outcome = oscc(f"run suite.toml --agents tos,mine:{factory},greedy --out out {options} --json")
     assert (outcome.status, len(outcome.json()["results"])) == (1, 5)
     assert [(cell["task"], message in cell["message"]) for cell in outcome.json()["failures"]] == [
         ("b", True)
     ]
     assert f"error: mine:{factory} failed on b" in outcome.err
+
+
+def test_a_module_that_kills_its_process_fails_only_its_own_cells():
+    Path("fatal.py").write_text("import os; os._exit(3)")
+    results = run("suite.toml", "out", ["fatal:build", "tos"])
+    assert ([cell["agent"] for cell in results.failures], len(results.rows)) == (["fatal:build"] * 2, 2)
+
+
+def test_reused_cells_are_counted_and_can_be_made_afresh(oscc):
+    outcomes = [oscc(f"run suite.toml --agents tos --json {flag}") for flag in ("", "", "--fresh")]
+    assert [outcome.json()["reused"] for outcome in outcomes] == [0, 2, 0]
+    assert re.search("reused 2 .* --fresh", outcomes[1].err)
+
+
+def test_a_cell_s_warnings_are_given_whenever_it_is_shown():
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="label on a: the agent's claimed guarantee"):
+            results = run("suite.toml", "out", ["label=mine:boasts"], tasks=["a"])
+        assert results.rows["a", "label"].guarantee_status == "broken"
+
+
+def test_a_model_keeps_its_normalization_on_a_worker():
+    Path("learner.py").write_text(
+        "import pickle\n"
+        "from stable_baselines3 import A2C\n"
+        "from stable_baselines3.common.vec_env import VecNormalize\n"
+        "from oscc_agents.sb3 import NativeVecEnv\n"
+        "def build(env):\n"
+        "    model = A2C('MlpPolicy', VecNormalize(NativeVecEnv(env, 4)), seed=1).learn(200)\n"
+        "    model.spare = pickle.loads(pickle.dumps(model.env))\n"
+        "    return model"
+    )
+    suite = load_suite("suite.toml")
+    expected = evaluate("learner:build", suite.tasks[0].problem, 20, suite.test_seed).mean_score
+    assert run(suite, "out", ["learner:build"], tasks=["a"]).rows[
+        "a", "learner:build"
+    ].mean_score == pytest.approx(expected)
 
 
 def test_a_killed_run_resumes_to_the_same_numbers():
@@ -174,7 +226,7 @@ def test_a_killed_run_resumes_to_the_same_numbers():
     assert numbers(read_results("out")) == numbers(run("suite.toml", "afresh", SLOW, jobs=2))
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(workdir):
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(workdir, monkeypatch):
     (elsewhere := workdir / "elsewhere").mkdir()  # The workers see neither the agent's module nor its data.
 
     def start(module, *arguments):
@@ -193,12 +245,23 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_numbers(workdir):
         start("dask_scheduler", "--port", "0", "--scheduler-file", card)
         wait_for(lambda: card.exists() and card.read_text().endswith("}"))
         address = json.loads(card.read_text())["address"]
+        with (
+            pytest.warns(UserWarning, match="no workers"),
+            pytest.raises(InputError, match="no workers for 1 s"),
+        ):
+            run("suite.toml", "remote", ["tos"], scheduler=address, timeout=1)
         for _ in range(2):
             start("dask_worker", address, "--nthreads", "1", "--no-nanny", "--local-directory", elsewhere)
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=200)
         remote = run("suite.toml", "remote", SLOW, scheduler=address, progress=kill_one)
         assert [process.poll() for process in processes] == [None, -signal.SIGKILL, None]
+        with monkeypatch.context() as patch:
+            patch.setattr(cluster, "version", lambda name: "9.9")
+            with pytest.raises(InputError, match=r"on a Dask worker and 9\.9 here"):
+                run("suite.toml", "skewed", ["tos"], scheduler=address)
+        with pytest.raises(InputError, match="lost the Dask scheduler"):
+            run("suite.toml", "lost", SLOW, scheduler=address, progress=lambda *_: processes[0].kill())
     finally:
         for process in processes:
             process.kill()

@@ -1,3 +1,4 @@
+import os
 import sys
 
 import pytest
@@ -36,3 +37,12 @@ for attempt in (
 def test_sizes_past_the_limits_are_refused_under_a_memory_cap(tmp_path):
     outcome = python(CAPPED, cwd=tmp_path)
     assert outcome.stdout.split() == ["True"] * 9, outcome.stderr
+
+
+def test_a_damaged_compilation_cache_mends_itself(tmp_path):
+    code = "import oscc_gym as o; print(o.theory.prefix_optima(o.Setup('zero', 1, 1, 9), [2, 5])[-1])"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    for suffix in ("nbi", "nbc", "none"):
+        assert python(code, env=environment).stdout == "5.0\n"
+        for file in tmp_path.glob(f"*/*.{suffix}"):
+            file.write_bytes(file.read_bytes()[:30])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from oscc_agents.contract.agent import Agent
 from oscc_agents.contract.declarations import UnavailableError
 from oscc_gym import InputError
-from oscc_gym.toolkit import MAX_CELLS, TIME, Bools, Floats, as_arrivals, forecast_of
+from oscc_gym.toolkit import MAX_CELLS, TIME, Bools, Floats, as_arrivals, forecast_of, recorded_footprints
 
 
 class Bayes(Agent):
@@ -37,6 +37,7 @@ class Bayes(Agent):
                 "name one to believe in, as in bayes:arrivals=random."
             )
         self._forecast = forecast
+        self.fitted_on = recorded_footprints(getattr(believed, "earlier", None) or believed)
         buyers, regimes = len(forecast.laws), len(forecast.start)
         units = min(self.setup.max_units, buyers)
         if buyers * regimes * units > MAX_CELLS:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from oscc_agents.contract.agent import RandomizedAgent
 from oscc_agents.contract.declarations import UnavailableError
+from oscc_agents.contract.guarantee import Guarantee
 from oscc_agents.contract.rounding import after_rounding
 from oscc_gym import theory
 from oscc_gym.toolkit import Bools, Floats, expected_prefix_profits
@@ -32,6 +33,9 @@ class Randomized(RandomizedAgent):
     def guarantee(self) -> float:
         """α_R. It holds in expectation, and not against an adversary who sees the decisions."""
         return after_rounding(self.problem, self.curve.ratio)
+
+    def _terms(self, ratio: float) -> Guarantee:
+        return Guarantee(ratio, in_expectation=True)
 
     def expected_profits(self, prices: ArrayLike) -> Floats:
         """Return the exact expected profit after each buyer of a sequence."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from oscc_agents.baselines.tos import TOS
 from oscc_gym import problem_of, theory
-from oscc_gym.toolkit import Floats, TrainingInstances, compiled, finite_number, whole_number
+from oscc_gym.toolkit import Floats, TrainingInstances, compiled, finite_number, footprint, whole_number
 
 _CANDIDATES = 65
 _MOST_BUYERS = 2_000_000
@@ -26,7 +26,9 @@ class Static(TOS):
     def __init__(self, env: Any, price: float | None = None, *, episodes: int = 256, seed: int = 0) -> None:
         problem = problem_of(env)
         if price is None:
-            price = best_fixed_price(TrainingInstances(problem, seed, whole_number("episodes", episodes)))
+            training = TrainingInstances(problem, seed, whole_number("episodes", episodes))
+            price = best_fixed_price(training)
+            self.fitted_on, self.watches_time = [footprint(training)], True
         self.price = finite_number("price", price)
         super().__init__(problem, np.maximum(self.price, problem.setup.marginal_costs))
 

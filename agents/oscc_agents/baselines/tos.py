@@ -21,6 +21,8 @@ class TOS(Agent):
         p_min, p_max: Design the optimal thresholds for this price range rather than the true one.
     """
 
+    watches_time = False
+
     def __init__(
         self,
         env: Any,

@@ -1,13 +1,15 @@
 """The plumbing that the built-in agents share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from oscc_agents.contract.guarantee import Guarantee
 from oscc_gym import InputError, problem_of
-from oscc_gym.toolkit import FEATURES, OFFER, SOLD, TIME, Bools, Floats, Ints
+from oscc_gym.toolkit import FEATURES, OFFER, SOLD, TIME, Bools, Floats, Footprint, Ints
 
 
 class Agent(ABC):
@@ -18,6 +20,11 @@ class Agent(ABC):
 
     randomized = False
     """Whether the agent draws random numbers, and so is scored by its expected profit."""
+    watches_time = True
+    """Whether the horizon that it was made for matters to it."""
+    fitted_on: Sequence[Footprint] = ()
+    _built_in_wrappers: Sequence[str] = ()
+    """The names of the environment's wrappers that the agent applies itself."""
 
     def __init__(self, env: Any) -> None:
         self.problem = problem_of(env)
@@ -62,6 +69,10 @@ class Agent(ABC):
             scaled = np.clip(scaled, -1, 2).astype(self.problem.dtype).astype(np.float64)
         return self.problem.parts.mechanism.sell_from(self.setup, scaled, observations[:, OFFER])
 
+    def _terms(self, ratio: float) -> Guarantee:
+        """Return what `guarantee` covers."""
+        return Guarantee(ratio)
+
     def _periods_gone(self, observations: Floats) -> Ints:
         """Return the observed time, which stops at the nominal horizon."""
         return np.rint(observations[:, TIME] * self.problem.horizon).astype(np.int64)
@@ -90,6 +101,7 @@ class RandomizedAgent(Agent):
     """An agent with a random generator of its own. `seed` may also be the state of such a generator."""
 
     randomized = True
+    watches_time = False
 
     def __init__(self, env: Any, seed: int | dict[str, Any] | None = None) -> None:
         super().__init__(env)

@@ -1,27 +1,36 @@
 """All that an agent may declare. This is the only place that reads it.
 
-An agent needs nothing but `predict`. The optional attributes are:
+An agent needs nothing but `predict`. The rest is optional:
 
 | attribute | meaning |
 |---|---|
-| `problem` | the `Problem` it was made for, so that another is refused |
-| `guarantee` | a bound on OPT/ALG over all sequences in the price range |
+| `predict(..., action_masks)` | it is given the environment's masks |
+| `problem` | the `Problem` it was made for: another setup is refused, and another horizon named |
+| `watches_time` | False if the horizon means nothing to it |
+| `fitted_on` | footprints of the instances that it was fitted, trained or chosen on |
+| `guarantee` | a bound on OPT/ALG for prices in the range; shown as claimed, unless the agent is built in |
 | `randomized` | it draws random numbers, so it is scored by its expected profit |
 | `set_random_seed(seed)` | restarts those draws |
-| `expected_profits(prices)` | its exact expected profit after each buyer |
+| `expected_profits(prices)` | its exact expected profit after each buyer; checked against play |
 | `adviser` | the agent whose actions it passes on |
 | `overridden` | which rows of the last batch it did not pass on |
+| `get_env()` | an SB3 model's training environment, whose wrappers it is scored through |
 """
 
+import inspect
+import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
+from oscc_agents.contract.agent import Agent
+from oscc_agents.contract.guarantee import Guarantee
 from oscc_agents.contract.rounding import after_rounding
-from oscc_gym import InputError, Problem
-from oscc_gym.toolkit import Bools, Floats
+from oscc_gym import InputError, Problem, problem_of
+from oscc_gym.toolkit import Bools, Floats, Footprint, Instances, overlaps, recorded_footprints
 
 
 class UnavailableError(InputError):
@@ -36,53 +45,109 @@ class Predictor(Protocol):
     ) -> tuple[Any, Any]: ...
 
 
+class Adapter:
+    """Hands its adviser other observations, or its actions on in another form. It declares nothing itself."""
+
+    def __init__(self, adviser: Any) -> None:
+        self.adviser = adviser
+
+
+def is_instance(thing: Any, module: str, name: str) -> bool:
+    """`isinstance` for a class of a library that may not be installed, and is not imported for this."""
+    kind = getattr(sys.modules.get(module), name, None)
+    return kind is not None and isinstance(thing, kind)
+
+
+def is_sb3_model(thing: Any) -> bool:
+    return is_instance(thing, "stable_baselines3.common.base_class", "BaseAlgorithm")
+
+
 @dataclass(frozen=True)
 class Declared:
     """An agent's declarations, with a default for each that it does not make."""
 
     agent: Any
 
+    def _read(self, name: str, default: Any = None) -> Any:
+        agent = self.agent
+        while isinstance(agent, Adapter):
+            agent = agent.adviser
+        return getattr(agent, name, default)
+
+    @property
+    def chain(self) -> list[Any]:
+        """The agent, its adviser, and so on."""
+        adviser = getattr(self.agent, "adviser", None)
+        return [self.agent] if adviser is None else [self.agent, *Declared(adviser).chain]
+
     @property
     def problem(self) -> Problem | None:
-        problem = getattr(self.agent, "problem", None)
+        problem = self._read("problem")
         return problem if isinstance(problem, Problem) else None
 
     @property
-    def built_in(self) -> bool:
-        """Whether this package wrote the agent and its adviser, so that its word needs no test."""
-        own = type(self.agent).__module__.startswith("oscc_agents.")
-        return own and (self.adviser is None or Declared(self.adviser).built_in)
+    def training_env(self) -> Any:
+        """An SB3 model's environment, if it is one of ours."""
+        env = self.agent.get_env() if is_sb3_model(self.agent) else None
+        try:
+            problem_of(env)
+        except (InputError, OSError, EOFError):  # The last two come from closed subprocesses.
+            return None
+        return env
 
     @property
-    def adviser(self) -> Any:
-        return getattr(self.agent, "adviser", None)
+    def built_in(self) -> bool:
+        """Whether this package wrote the agent and its advisers, so that its word needs no test."""
+        return all(_is_ours(agent) and not isinstance(agent, Adapter) for agent in self.chain)
+
+    @property
+    def takes_masks(self) -> bool:
+        try:
+            return "action_masks" in inspect.signature(self.agent.predict).parameters
+        except (TypeError, ValueError):
+            return False
 
     @property
     def randomized(self) -> bool:
-        return bool(getattr(self.agent, "randomized", False))
+        return bool(self._read("randomized", False))
+
+    @property
+    def watches_time(self) -> bool:
+        links = [agent for agent in self.chain if not isinstance(agent, Adapter)]
+        return any(getattr(agent, "watches_time", True) for agent in links)
 
     @property
     def expected_profits(self) -> Callable[[Floats], Floats] | None:
+        """Those of an agent behind an adapter are for other prices than the true ones."""
         return getattr(self.agent, "expected_profits", None)
 
     @property
     def overridden(self) -> Bools | None:
-        rows = getattr(self.agent, "overridden", None)
+        rows = self._read("overridden")
         return None if rows is None else np.asarray(rows)
 
     @property
-    def guarantee(self) -> float | None:
+    def guarantee(self) -> Guarantee | None:
         ratio = getattr(self.agent, "guarantee", None)
-        return None if ratio is None else float(ratio)
-
-    def guarantee_on(self, problem: Problem) -> float | None:
-        """Return the guarantee, if it covers this problem. One in expectation fails when it is watched."""
-        if self.expected_profits and not problem.parts.buyers.in_advance:
+        if ratio is None:
             return None
-        return self.guarantee
+        try:
+            ratio = float(ratio)
+        except (TypeError, ValueError):
+            raise InputError(f"an agent's guarantee must be a number or None, got {ratio!r:.40}.") from None
+        if isinstance(self.agent, Agent) and _is_ours(self.agent):
+            return self.agent._terms(ratio)
+        return Guarantee(ratio, proven=False, in_expectation=self.randomized or bool(self.expected_profits))
+
+    def guarantee_on(self, problem: Problem) -> Guarantee | None:
+        """Return the guarantee, if it covers this problem. One in expectation fails when it is watched."""
+        guarantee = self.guarantee
+        if guarantee and guarantee.in_expectation and not problem.parts.buyers.in_advance:
+            return None
+        return guarantee
 
     def reseed(self, seed: int | None) -> None:
-        restart = getattr(self.agent, "set_random_seed", None)
+        restart = self._read("set_random_seed")
         if restart:
             restart(seed)
 
@@ -91,7 +156,8 @@ class Declared:
         if not callable(getattr(self.agent, "predict", None)):
             raise InputError(
                 f"{self.agent!r:.60} is not an agent: it needs predict(observation, state, episode_start, "
-                "deterministic). For a built-in one, pass oscc_agents.make(name, env)."
+                "deterministic). Use oscc_agents.make for a name, and from_rule or from_policy for a "
+                "function."
             )
         own = self.problem
         if own is None:
@@ -105,9 +171,55 @@ class Declared:
                 f"the agent was made to {own.parts.mechanism.task}, and here it must "
                 f"{problem.parts.mechanism.task}; make it for this environment."
             )
-        ratio = self.guarantee
-        if ratio is not None and own.dtype != problem.dtype and after_rounding(problem, ratio) > ratio:
+        guarantee = self.guarantee
+        if (
+            guarantee
+            and own.dtype != problem.dtype
+            and after_rounding(problem, guarantee.ratio) > guarantee.ratio
+        ):
             raise InputError(
                 f"the agent's guarantee is for {own.dtype} observations, and {problem.dtype} is too coarse "
                 "for it on this setup; make it for this environment."
             )
+
+    def warn_of_mismatch(self, problem: Problem) -> None:
+        """Name a horizon, or an SB3 model's setup, that is not the problem's. Either may be meant."""
+        for link in map(Declared, self.chain):
+            own = link.problem if link.training_env is None else problem_of(link.training_env)
+            if own is None or isinstance(link.agent, Adapter):
+                continue
+            if own.setup != problem.setup:
+                _warn(f"the agent was trained on {own.setup}, not {problem.setup}.")
+            if own.horizon != problem.horizon and getattr(link.agent, "watches_time", True):
+                _warn(
+                    f"the agent was made for a horizon of {own.horizon}, not {problem.horizon}, so it will "
+                    "misjudge the time left; make it for this environment."
+                )
+
+    def warn_of_overlap(self, instances: Instances) -> None:
+        """Name instances that the agent has met before, since its score on them is too good."""
+        used: list[Footprint] = []
+        for link in map(Declared, self.chain):
+            used += getattr(link.agent, "fitted_on", ())
+            if link.training_env is not None:
+                used += recorded_footprints(problem_of(link.training_env).arrivals)
+        for role in sorted({each["role"] for each in used if overlaps(each, instances)})[:1]:
+            verb = "chosen" if role == "validation" else "fitted"
+            if instances.in_time_order:
+                _warn(
+                    f"the agent was {verb} on some of the very prices scored here, which flatters it; split "
+                    "the history (--split, or split= in Python) and score the later part."
+                )
+            else:
+                _warn(
+                    f"the agent was {verb} on the very instances scored here (seed {instances.seed}), which "
+                    "flatters it; score with another seed."
+                )
+
+
+def _is_ours(agent: Any) -> bool:
+    return type(agent).__module__.startswith("oscc_agents.") and "predict" not in vars(agent)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=4)

@@ -19,10 +19,11 @@ class Session:
         self.state: Any = None
         self.begun = False
 
-    def decide(self, observations: Floats) -> Any:
-        starts = np.full(len(observations), not self.begun)
+    def decide(self, observations: Any, rows: int | None = None, **more: Any) -> Any:
+        """`rows` is the size of a batch that is no array, and `more` goes to `predict`."""
+        starts = np.full(rows or len(observations), not self.begun)
         answer = self.agent.predict(
-            observations, state=self.state, episode_start=starts, deterministic=self.deterministic
+            observations, state=self.state, episode_start=starts, deterministic=self.deterministic, **more
         )
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise InputError(f"predict must return (actions, state), but returned {answer!r:.60}.")
@@ -45,8 +46,8 @@ def play(
     running, overrides = len(rows), np.zeros(len(rows), dtype=np.int64)
     while running:
         actions = session.decide(observations)
-        if declared.overridden is not None:
-            overrides += declared.overridden & ~market.over
+        if (overridden := declared.overridden) is not None:
+            overrides += overridden & ~market.over
         observations, _, _, ended = market.step(actions)
         running -= ended
     return {**market.outcomes(rows), "buyers": market.time, "overrides": overrides}

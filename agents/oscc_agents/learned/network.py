@@ -2,7 +2,7 @@
 
 The archive has the arrays `weight.0`, `bias.0`, `weight.1`, ... and the record `activation`, `head`,
 `problem` and `training`. In format 1, `problem` has `posted` and no feature set, which means `basic`.
-In format 2 it is `Problem.describe()`.
+In format 2 it is `Problem.describe()`, and there may be `input.mean`, `input.deviation` and `input.clip`.
 """
 
 import os
@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from oscc_agents.adapters.vector import Moments
 from oscc_agents.learned.archive import Archive
 from oscc_gym import InputError, Problem, Setup
-from oscc_gym.toolkit import Floats, write_atomically
+from oscc_gym.toolkit import Floats, Footprint, law_of, write_atomically
 
 WEIGHTS = Archive("weights", 2, "restore it or run `oscc train`")
 
@@ -42,6 +43,8 @@ class Network:
     """`choice` takes the larger output; `clipped` and `squashed` bring a price into [−1, 1]."""
     problem: dict[str, Any]
     training: dict[str, Any] = field(default_factory=dict)
+    moments: Moments | None = None
+    """How observations are normalized first, if they are."""
 
     @property
     def inputs(self) -> int:
@@ -63,8 +66,18 @@ class Network:
             )
         return problem
 
+    @property
+    def fitted_on(self) -> list[Footprint]:
+        """Weights of format 1 have no footprints, but say which seed they were validated on."""
+        record = self.training
+        if "fitted_on" in record or "validation_seed" not in record:
+            return list(record.get("fitted_on", ()))
+        first = record["validation_seed"] << 32
+        seeds = [first, first + record["validation_episodes"]]
+        return [{"role": "validation", "law": law_of(self.problem), "seeds": seeds}]
+
     def __call__(self, observations: Floats) -> NDArray[Any]:
-        signal = observations
+        signal = observations if self.moments is None else self.moments(observations)
         for weight, bias in self.layers[:-1]:
             signal = signal @ weight
             signal += bias
@@ -76,6 +89,10 @@ class Network:
         arrays = {}
         for index, (weight, bias) in enumerate(self.layers):
             arrays[f"weight.{index}"], arrays[f"bias.{index}"] = weight, bias
+        if self.moments is not None:
+            arrays |= {
+                f"input.{name}": np.atleast_1d(value) for name, value in self.moments._asdict().items()
+            }
         record = {name: getattr(self, name) for name in ("activation", "head", "problem", "training")}
         return WEIGHTS.pack(record, arrays, None if "features" in self.problem else 1)
 
@@ -90,7 +107,14 @@ class Network:
     def from_bytes(cls, data: bytes, source: str = "the file") -> "Network":
         record, arrays = WEIGHTS.unpack(data, source)
         try:
-            layers = [(arrays[f"weight.{i}"], arrays[f"bias.{i}"]) for i in range(len(arrays) // 2)]
-            return cls(layers, record["activation"], record["head"], record["problem"], record["training"])
+            depth = sum(name.startswith("weight.") for name in arrays)
+            layers = [(arrays[f"weight.{i}"], arrays[f"bias.{i}"]) for i in range(depth)]
+            moments = None
+            if "input.mean" in arrays:
+                moments = Moments(
+                    arrays["input.mean"], arrays["input.deviation"], arrays["input.clip"].item()
+                )
+            named = (record[name] for name in ("activation", "head", "problem", "training"))
+            return cls(layers, *named, moments=moments)  # type: ignore[misc]
         except KeyError:
             raise WEIGHTS.damaged(source) from None

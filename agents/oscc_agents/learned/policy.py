@@ -41,6 +41,7 @@ class Learned(Agent):
                 "so it will misjudge the time left.",
                 stacklevel=2,
             )
+        self.fitted_on = network.fitted_on
         self.network = network
         self._translate = Translator(self.problem.replace(features=trained.features))
 

@@ -1,23 +1,59 @@
 """From an SB3 model to weights that run without torch."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import stable_baselines3
 import torch
 from gymnasium import spaces
+from gymnasium.wrappers import ClipAction
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.torch_layers import FlattenExtractor
 
+from oscc_agents.adapters.fitting import stack_for
+from oscc_agents.adapters.layers import Stack, take_apart
+from oscc_agents.adapters.vector import Moments
+from oscc_agents.contract.declarations import Declared
 from oscc_agents.learned.network import Network
 from oscc_agents.sb3.extractor import Centred
 from oscc_gym import InputError, problem_of
-from oscc_gym.toolkit import Floats
+from oscc_gym.toolkit import Floats, recorded_footprints
 
 
 def export(model: BaseAlgorithm, env: Any) -> Network:
-    """Return the deterministic policy of a PPO, A2C, DQN or SAC `MlpPolicy`, to run without torch."""
-    problem = problem_of(env)
+    """Return the deterministic policy of a PPO, A2C, DQN or SAC `MlpPolicy`, to run without torch.
+
+    A shield and a normalization of observations, in `env` or in the model's training environment, go into
+    the weights. Any other wrapper that changes what the model sees or does is refused.
+    """
+    stack, declared = stack_for(model, env), Declared(model)
+    declared.warn_of_mismatch(stack.problem)
+    moments = _normalization(stack)
+    training: dict[str, Any] = {}
+    shield = stack.shield
+    if declared.training_env is not None:
+        training["fitted_on"] = recorded_footprints(problem_of(declared.training_env).arrivals)
+        with suppress(InputError):  # `stack_for` has warned of a wrapper that cannot be seen through.
+            shield = shield or take_apart(declared.training_env).shield
+    if shield is not None:
+        training["shield_ratio"] = shield.ratio
+    return Network(*_perceptron(model), stack.problem.describe(), training, moments)
+
+
+def _normalization(stack: Stack) -> Moments | None:
+    layers = [layer for layer in stack.layers if type(layer.wrapper) is not ClipAction]  # The head clips too.
+    others = [layer.name for layer in layers if layer.moments is None or len(layers) > 1]
+    if others:
+        raise InputError(
+            f"a weights file cannot hold {', '.join(others)}; use the model itself as the agent, or train it "
+            "with no wrappers but a shield and one normalization."
+        )
+    return layers[0].moments if layers else None
+
+
+def _perceptron(model: BaseAlgorithm) -> tuple[list[tuple[Floats, Floats]], str, str]:
+    """Return the layers, the activation and the head."""
     policy: Any = model.policy
     if isinstance(model, stable_baselines3.DQN):
         owner, modules, head = policy.q_net, [*policy.q_net.q_net], "choice"
@@ -41,7 +77,7 @@ def export(model: BaseAlgorithm, env: Any) -> Network:
     if isinstance(extractor, Centred):
         weight = _numpy(extractor.gain) @ layers[0][0]
         layers[0] = weight, layers[0][1] - _numpy(extractor.centre) @ weight
-    return Network([(np.ascontiguousarray(w), b) for w, b in layers], activation, head, problem.describe())
+    return [(np.ascontiguousarray(w), b) for w, b in layers], activation, head
 
 
 def _numpy(tensor: torch.Tensor) -> Floats:

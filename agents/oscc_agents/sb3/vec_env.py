@@ -1,5 +1,6 @@
 """SB3's vector interface on the native vector environment."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,17 +9,20 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 
+from oscc_agents.adapters.fitting import plain_problem
+from oscc_agents.adapters.layers import Shielding
 from oscc_agents.shield.wrappers import VectorShieldWrapper
-from oscc_gym import InputError, problem_of
+from oscc_gym import InputError
 from oscc_gym.envs import SellingVectorEnv
 from oscc_gym.toolkit import Floats
 
 
-class NativeVecEnv(VecEnv):
+class NativeVecEnv(VecEnv, Shielding):
     """SB3's vector interface on the native vector environment.
 
     Args:
-        env: An environment, or a `Setup`, whose problem is copied.
+        env: An environment, or a `Setup`, whose problem is copied. A shield on it is kept, and any other
+            wrapper that changes something is refused.
         num_envs: The number of copies.
         shield: Whether unsafe actions are replaced, to keep `ratio` (by default α*).
         reward_scale: Multiplies the rewards. Those divided by OPT are too small to learn from as they are.
@@ -34,11 +38,16 @@ class NativeVecEnv(VecEnv):
         reward_scale: float = 1.0,
         render_mode: str | None = None,
     ) -> None:
-        self.problem = problem_of(env)
+        self.problem, given = plain_problem(env, "NativeVecEnv")
+        if given is not None:
+            shield, ratio = True, ratio or given.ratio
+        elif ratio is not None and not shield:
+            warnings.warn("ratio has no effect without shield=True.", stacklevel=2)
         self._native = SellingVectorEnv(
             num_envs, self.problem, autoreset_mode=AutoresetMode.SAME_STEP, render_mode=render_mode
         )
         self._envs = VectorShieldWrapper(self._native, ratio) if shield else self._native
+        self.shield = self._envs.shield if isinstance(self._envs, Shielding) else None
         self._reward_scale = reward_scale
         self._actions: Any = None
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, dtype=np.int64)
@@ -83,11 +92,18 @@ class NativeVecEnv(VecEnv):
         return list(self._native.render() or [None] * self.num_envs)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self._native, attr_name) for _ in self._get_indices(indices)]
+        native, rows = self._native, self._get_indices(indices)
+        if callable(method := getattr(native, attr_name, None)):
+            return [method for _ in rows]
+        values = native.get_attr(attr_name)
+        return [values[row] for row in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        """Set an attribute, which all the copies share."""
-        setattr(self._native, attr_name, value)
+        """Keep a value of your own. No setting of the environment can be changed."""
+        values = self.get_attr(attr_name) if self.has_attr(attr_name) else [None] * self.num_envs
+        for row in self._get_indices(indices):
+            values[row] = value
+        self._native.set_attr(attr_name, values)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
         if method_name not in ("action_masks", "render"):

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from oscc_agents.adapters.vector import Masked
+from oscc_agents.contract.declarations import Adapter
 from oscc_agents.learned.archive import Archive, Arrays
 from oscc_agents.learned.network import Network
 from oscc_agents.learned.policy import Learned
@@ -80,6 +82,13 @@ def _encode_object(value: Any, arrays: Arrays) -> Any:
         return {"network": _encode(np.frombuffer(value.to_bytes(), np.uint8), arrays)}
     if isinstance(value, Arrivals):
         return {"arrivals": to_record(value)}
+    if isinstance(value, Masked):
+        return _encode(value.adviser, arrays)
+    if isinstance(value, Adapter):
+        raise InputError(
+            "cannot save the wrappers that this agent is played through; make the seller from "
+            "oscc_agents.sb3.export's weights or with from_policy, or pickle it."
+        )
     if type(value) in _NAMES:
         try:
             return {"agent": _encode([_NAMES[type(value)], value.problem, value._arguments()], arrays)}

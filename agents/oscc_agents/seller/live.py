@@ -1,15 +1,19 @@
 """An agent at work, with no environment in sight."""
 
 import os
+import warnings
 from typing import Any
 
 import numpy as np
 
+from oscc_agents.adapters.fitting import stack_for
+from oscc_agents.adapters.layers import take_apart
 from oscc_agents.contract.declarations import Declared, Predictor
 from oscc_agents.contract.rollout import Session
 from oscc_agents.names import make
 from oscc_agents.seller import files, legacy
-from oscc_gym import InputError, Setup, problem_of
+from oscc_agents.shield.agent import for_raw_play
+from oscc_gym import InputError, Setup
 from oscc_gym.toolkit import Ledger, finite_number
 
 
@@ -18,7 +22,7 @@ class Seller:
 
     Args:
         agent: An agent, an SB3 model, or a name that `make` knows.
-        setup: A `Setup` or an environment. An agent from `make` brings its own.
+        setup: A `Setup`, or an environment, whose wrappers are kept. An agent from `make` brings its own.
         horizon: The number of buyers expected, for agents that watch the time; by default the agent's,
             the environment's, or 500.
     """
@@ -26,19 +30,21 @@ class Seller:
     def __init__(self, agent: Predictor | str, setup: Any = None, horizon: int | None = None) -> None:
         problem = Declared(agent).problem
         only_its_own_setup = problem is not None and isinstance(setup, Setup) and setup == problem.setup
-        if setup is not None and not only_its_own_setup:
-            problem = problem_of(setup)
+        stack = None if setup is None or only_its_own_setup else take_apart(setup)
+        problem = stack.problem if stack else problem
         if problem is None:
             raise InputError("this agent does not know its setup; pass one, as in Seller(agent, setup).")
         self._problem = problem if horizon is None else problem.replace(horizon=horizon)
         self.setup = problem.setup
         self.agent = make(agent, self._problem) if isinstance(agent, str) else agent
-        Declared(self.agent).check_fits(self._problem)
+        self._horizon_given = horizon is not None
+        Declared(self.agent).warn_of_mismatch(self._problem)
+        self._player = for_raw_play(self.agent, stack_for(self.agent, setup if stack else self._problem))
         self.reset()
 
     def reset(self) -> None:
         """Begin again, with nothing sold."""
-        self._ledger, self._session = Ledger(self._problem, 1), Session(self.agent)
+        self._ledger, self._session = Ledger(self._problem, 1), Session(self._player)
 
     @property
     def sold(self) -> int:
@@ -56,9 +62,20 @@ class Seller:
                 f"the offer {price:g} is outside the range [{setup.p_min:g}, {setup.p_max:g}] that the "
                 "guarantee rests on; clip it, skip it, or widen the setup."
             )
+        self._warn_past_horizon()
         offers = np.array([price])
         action = self._session.decide(self._ledger.observe(offers))
         return bool(self._ledger.settle(offers, action)[0])
+
+    def _warn_past_horizon(self) -> None:
+        horizon = self._problem.horizon
+        if self._ledger.time[0] == horizon and (self._horizon_given or Declared(self.agent).watches_time):
+            warnings.warn(
+                f"this is buyer {horizon + 1:,}, past the seller's horizon of {horizon:,}, and an agent that "
+                "watches the time takes each further buyer for the last; call reset(), or pass a longer "
+                "horizon.",
+                stacklevel=3,
+            )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent, the books and the memory, atomically and with no pickle.
@@ -89,7 +106,7 @@ class Seller:
     def _snapshot(self) -> files.Snapshot:
         book = self._ledger.books
         fields = {name: book[name] for name in book.dtype.names or () if not name.startswith("_")}
-        return files.Snapshot(self._problem, self.agent, fields, self._session.state, self._session.begun)
+        return files.Snapshot(self._problem, self._player, fields, self._session.state, self._session.begun)
 
     @classmethod
     def _restored(cls, snapshot: files.Snapshot) -> "Seller":

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from oscc_agents.adapters.fitting import adapted, stack_for
+from oscc_agents.adapters.layers import Stack, take_apart
 from oscc_agents.contract.agent import Agent
 from oscc_agents.contract.declarations import Declared, Predictor, UnavailableError
 from oscc_agents.contract.rounding import after_rounding
+from oscc_agents.shield.goals import goal_for
 from oscc_agents.shield.memory import blank_memory, caught_up
 from oscc_agents.shield.screens import SCREENS
-from oscc_gym import InputError, theory
+from oscc_gym import InputError
 from oscc_gym.toolkit import (
     ANY_NUMBER,
     TIME,
@@ -19,12 +22,7 @@ from oscc_gym.toolkit import (
     Floats,
     check_cells,
     checked_actions,
-    finite_number,
-    goal_of,
 )
-
-_SLACK = 1 + 1e-9
-"""At the least ratio the first state lies exactly on the boundary, so rounding needs this much room."""
 
 
 class Shield(Agent):
@@ -35,9 +33,12 @@ class Shield(Agent):
 
     Args:
         agent: The adviser: anything with `predict`, such as an SB3 model. None makes a shield for `screen`.
-        env: The environment, or a `Setup`.
-        ratio: The guarantee, at least α*. None is α*.
+        env: The environment, or a `Setup`. The shield reads raw observations and gives raw actions, and
+            shows its adviser what the environment's wrappers would.
+        ratio: The guarantee, at least α*. None is α*, or what float32 prices allow where they are posted.
     """
+
+    watches_time = False
 
     def __init__(self, agent: Predictor | None, env: Any, ratio: float | None = None) -> None:
         super().__init__(env)
@@ -45,20 +46,14 @@ class Shield(Agent):
             task = self.problem.parts.mechanism.task
             raise UnavailableError(f"the shield can prove nothing for a seller who has to {task}.")
         if agent is not None:
-            Declared(agent).check_fits(self.problem)
-        optimal = theory.optimal_threshold(self.setup).ratio
-        self.ratio = optimal if ratio is None else finite_number("ratio", ratio)
-        if self.ratio * _SLACK < optimal:
-            raise InputError(
-                f"no deterministic rule can keep the ratio {self.ratio:g} here: the best possible is "
-                f"α* = {optimal:.10g}; use that or more."
-            )
+            self._built_in_wrappers = take_apart(env).names
+            agent = adapted(agent, stack_for(agent, env))
         self.adviser = agent
         self.randomized = Declared(agent).randomized
+        self.ratio, self._goal = goal_for(self.problem, ratio)
         self.decisions = self.overrides = 0
         self.overridden: Bools = np.zeros(0, dtype=np.bool_)
         """Which rows of the last batch were overridden."""
-        self._goal = goal_of(self.setup, max(self.ratio, optimal) * _SLACK)
         self._action_space = self.problem.parts.mechanism.action_space()
 
     @property
@@ -87,6 +82,11 @@ class Shield(Agent):
             raise InputError("this shield has no adviser; pass one, or call screen() with the actions.")
         memory, adviser_state = state or (None, None)
         if memory is None and observations[:, TIME].any():
+            if self._built_in_wrappers:
+                raise InputError(
+                    f"this shield has {', '.join(self._built_in_wrappers)} built in, and was not given a raw "
+                    "first observation; play it on env.unwrapped."
+                )
             warnings.warn(
                 "the shield was started in mid-episode, so its guarantee does not cover the earlier buyers; "
                 "pass the state that predict returned to the next call.",
@@ -111,6 +111,8 @@ class Shield(Agent):
         setup, count = self.setup, len(observations)
         observations = np.ascontiguousarray(observations, dtype=np.float64)
         advised = checked_actions(self.problem.parts.mechanism, advice, count, waiting)
+        if self._goal.price_step:
+            advised = advised.astype(np.float32).astype(np.float64)
         starts = observations[:, TIME] == 0
         if memory is None:
             check_cells(count, setup.max_units, "shielded environments × units")
@@ -130,7 +132,8 @@ class Shield(Agent):
     def _as_in_space(self, actions: Floats) -> NDArray[Any]:
         space = self._action_space
         actions = actions.reshape(-1, *space.shape or ())
-        return actions.astype(space.dtype) if np.issubdtype(space.dtype, np.integer) else actions
+        exact = self._goal.price_step or not SCREENS[self.problem.mechanism].price_step(self.setup)
+        return actions.astype(space.dtype) if exact else actions
 
     def _arguments(self) -> dict[str, Any]:
         return {"agent": self.adviser, "ratio": self.ratio}
@@ -139,3 +142,9 @@ class Shield(Agent):
 def unshielded(agent: Any) -> Any:
     """Return a shield's adviser, or any other agent as it is, so that a new ratio replaces the old one."""
     return agent.adviser if type(agent) is Shield else agent
+
+
+def for_raw_play(agent: Any, stack: Stack) -> Any:
+    """Return an agent for raw observations that has all of an environment's wrappers built in."""
+    agent = adapted(agent, stack)
+    return agent if stack.shield is None else Shield(agent, stack.problem, stack.shield.ratio)

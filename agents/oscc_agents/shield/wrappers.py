@@ -6,53 +6,71 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
+from oscc_agents.adapters.layers import Shielding, take_apart
 from oscc_agents.shield.agent import Shield
+from oscc_gym import InputError
+from oscc_gym.envs import SellingVectorEnv
 from oscc_gym.toolkit import Floats, NoEpisodeError
 
 _NOT_RESET = "no buyer is waiting; call reset() first."
 
 
-class ShieldWrapper(gym.Wrapper[Floats, Any, Floats, Any], gym.utils.RecordConstructorArgs):
+class ShieldWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, Shielding):
     """Replaces each unsafe action, and says so in `info["overridden"]`. `shield` keeps the totals.
 
-    It reads the raw observations, so put any wrapper that changes them outside this one.
+    Its actions must reach the environment as they are, so put any wrapper that changes them outside it.
     """
 
-    def __init__(self, env: gym.Env[Floats, Any], ratio: float | None = None) -> None:
+    def __init__(self, env: gym.Env[Any, Any], ratio: float | None = None) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, ratio=ratio)
         gym.Wrapper.__init__(self, env)
-        self.shield = Shield(None, env, ratio)
+        stack = take_apart(env)
+        self.shield = Shield(None, stack.problem, ratio)
+        self._inner_wrappers = stack.names
+        if env.action_space != env.unwrapped.action_space:
+            raise _misplaced(self, stack.names)
         self._observation: Floats | None = None
         self._memory = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Floats, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._observation = observation.copy()
+        self._observation, self._memory = self._raw(observation), None
         return observation, info
 
-    def step(self, action: Any) -> tuple[Floats, Any, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         if self._observation is None:
             raise NoEpisodeError(_NOT_RESET)
-        actions, self._memory = self.shield.screen(self._observation[None], action, self._memory)
-        observation, reward, terminated, truncated, info = self.env.step(actions[0])
-        self._observation = None if terminated else observation.copy()
-        return (
-            observation,
-            reward,
-            terminated,
-            truncated,
-            {**info, "overridden": bool(self.shield.overridden[0])},
-        )
+        actions, self._memory = self.shield.screen(self._observation, action, self._memory)
+        step = self._checked_step if self._inner_wrappers else self.env.step
+        observation, reward, terminated, truncated, info = step(actions[0])
+        self._observation = None if terminated else self._raw(observation)
+        info = {**info, "overridden": bool(self.shield.overridden[0])}
+        return observation, reward, terminated, truncated, info
+
+    def _raw(self, observation: Any) -> Floats:
+        base: Any = self.unwrapped
+        return np.array(base.market.observe() if self._inner_wrappers else observation[None])
+
+    def _checked_step(self, action: Any) -> Any:
+        """Step, and see that exactly one buyer met exactly this action."""
+        base: Any = self.unwrapped
+        steps, result = base.steps, self.env.step(action)
+        if base.steps != steps + 1 or base.last_action != action.item():
+            raise _misplaced(self, self._inner_wrappers)
+        return result
 
 
-class VectorShieldWrapper(VectorWrapper):
-    """`ShieldWrapper` for a vector environment, in any autoreset mode."""
+class VectorShieldWrapper(VectorWrapper, Shielding):
+    """`ShieldWrapper` for a vector environment, in any autoreset mode. Put it inside any other wrapper."""
 
     def __init__(self, env: VectorEnv[Floats, Any, Any], ratio: float | None = None) -> None:
         super().__init__(env)
-        self.shield = Shield(None, env, ratio)
+        stack = take_apart(env)
+        if stack.layers:
+            raise _misplaced(self, stack.names)
+        self.shield = Shield(None, stack.problem, ratio)
         self._observations: Floats | None = None
         self._memory = None
         self._waiting = np.ones(env.num_envs, dtype=np.bool_)
@@ -77,4 +95,14 @@ class VectorShieldWrapper(VectorWrapper):
         return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> Any:
-        return self.unwrapped.action_masks()  # type: ignore[attr-defined]
+        base: Any = self.unwrapped
+        return (
+            base.action_masks() if isinstance(base, SellingVectorEnv) else np.stack(base.call("action_masks"))
+        )
+
+
+def _misplaced(shield: Any, wrappers: list[str]) -> InputError:
+    return InputError(
+        f"{type(shield).__name__} can protect nothing from outside {', '.join(wrappers)}; "
+        "put it on the plain environment, and the other wrappers around it."
+    )

@@ -4,12 +4,14 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
+from oscc_agents.adapters.fitting import plain_problem
 from oscc_agents.extras import require_extra
 from oscc_agents.training.checkpoints import Trained
 from oscc_agents.training.config import TrainConfig
-from oscc_gym import InputError, problem_of
+from oscc_gym import InputError
 from oscc_gym.toolkit import TrainingInstances, ValidationInstances, for_fitting
 
 __all__ = ["TrainConfig", "Trained", "train"]
@@ -33,18 +35,21 @@ def train(
     best so far, with `interrupted` set.
 
     Args:
-        env: The environment whose problem is learned.
+        env: The environment whose problem is learned. Of its wrappers only a shield can be honoured.
         config: The settings; or give `TrainConfig`'s fields as keywords.
         validation_env: Where the validation instances come from; by default `env`.
         tensorboard: A folder for TensorBoard logs.
         progress: Called with the steps done, the steps in all, and the best validation score.
     """
-    problem, validated = problem_of(env), problem_of(validation_env or env)
+    problem, shield = plain_problem(env, "train")
+    validated = plain_problem(validation_env or env, "train")[0]
     if for_fitting(problem) is not problem or for_fitting(validated) is not validated:
         warnings.warn(
             "the later part of a split is held out, so the earlier part is used here.", stacklevel=2
         )
     given = (config or TrainConfig()).with_settings(settings)
+    if shield is not None and given.shield_ratio is None:
+        given = replace(given, shield_ratio=shield.ratio)
     config = given.resolved(problem)
     seen_as = {"features": config.features, "dtype": problem.dtype}
     training = TrainingInstances(

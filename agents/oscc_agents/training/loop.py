@@ -25,7 +25,7 @@ from oscc_agents.training.checkpoints import Checkpoints, Trained
 from oscc_agents.training.config import TrainConfig
 from oscc_agents.training.scaling import input_scaling, reward_scale
 from oscc_gym import Problem
-from oscc_gym.toolkit import TrainingInstances, ValidationInstances
+from oscc_gym.toolkit import TrainingInstances, ValidationInstances, footprint
 
 Progress = Callable[[int, int, float], None]
 
@@ -46,6 +46,7 @@ def run(
         config = replace(config, shield_ratio=Shield(None, problem, config.shield_ratio).ratio)
     settings = json.loads(json.dumps(asdict(config), default=repr))
     settings["versions"] = {name: version(name) for name in ("oscc-gym", "stable-baselines3", "torch")}
+    settings["fitted_on"] = [footprint(training), footprint(validation)]
     checkpoints = Checkpoints(validation, settings)
     interrupted = False
     with _lean_torch():

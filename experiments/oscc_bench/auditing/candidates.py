@@ -29,15 +29,17 @@ def padded(sequences: Sequence[Floats], length: int, filler: float) -> Floats:
 
 
 def prefix_scores(
-    agent: Any, problem: Problem, rows: Floats, draws: int = 1, deterministic: bool = True
+    agent: Any, problem: Problem, rows: Floats, draws: int | None = 1, deterministic: bool = True
 ) -> Floats:
     """Return ALG/OPT after each buyer of each row.
 
-    No agent is told where a sequence ends, so one run scores all of its prefixes.
+    No agent is told where a sequence ends, so one run scores all of its prefixes. With `draws=None`
+    the agent's `expected_profits` stands in for play.
     """
-    expected_profits = Declared(agent).expected_profits
-    if expected_profits:
-        profits = np.array([expected_profits(prices) for prices in rows])
+    if draws is None:
+        expected_profits = Declared(agent).expected_profits
+        assert expected_profits is not None
+        profits = np.array([expected_profits(prices.copy()) for prices in rows])
     else:
         offers = np.repeat(rows, draws, axis=0).T.copy()
         ledger, session = Ledger(problem, offers.shape[1]), Session(agent, deterministic)
@@ -52,9 +54,12 @@ def prefix_scores(
 class Search:
     """Holds the budget, counted in the agent's decisions, and the worst sequences so far."""
 
-    def __init__(self, agent: Any, problem: Problem, budget: int, draws: int, deterministic: bool) -> None:
+    def __init__(
+        self, agent: Any, problem: Problem, budget: int, draws: int | None, deterministic: bool
+    ) -> None:
         self.agent, self.problem, self.deterministic = agent, problem, deterministic
         self.left, self.draws = budget, draws
+        self.runs = draws or 1
         self.any_length: list[Candidate] = []
         self.nominal: list[Candidate] = []
 
@@ -69,13 +74,13 @@ class Search:
         batch: list[Floats] = []
         for prices in sequences:
             longest = max(length, len(prices))
-            cost = longest * (len(batch) + 1) * self.draws
+            cost = longest * (len(batch) + 1) * self.runs
             if cost <= allowance and (cost <= _BATCH_CELLS or not batch):
                 length = longest
                 batch.append(prices)
         if not batch or not self.open_pools():
             return 0
-        self.left -= length * len(batch) * self.draws
+        self.left -= length * len(batch) * self.runs
         rows = padded(batch, length, problem.setup.p_min)
         scores = np.maximum(prefix_scores(self.agent, problem, rows, self.draws, self.deterministic), 0.0)
         for prices, row in zip(rows, scores, strict=True):

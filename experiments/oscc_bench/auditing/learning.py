@@ -18,6 +18,7 @@ from oscc_agents import Trained
 from oscc_agents.toolkit import Network, as_agent, require_extra
 from oscc_bench.auditing import probing
 from oscc_bench.auditing.candidates import padded, prefix_scores
+from oscc_bench.auditing.memory import Trials
 from oscc_gym import InputError, Problem, problem_of
 from oscc_gym.toolkit import BASIC_SIZE, OFFER, SOLD, Floats, whole_number
 
@@ -106,7 +107,7 @@ class _Population:
 def _worst_scores(parameters: Floats, problem: Problem) -> Floats:
     setup, population = problem.setup, _Population(parameters)
     witnesses: list[Floats] = []
-    walks = probing.walk(probing.Probe(population, problem, len(parameters)), setup.k)
+    walks = probing.walk(probing.Probe(Trials(population, True), problem, len(parameters)), setup.k)
     for refused, accepted in zip(*walks, strict=True):
         found = probing.floods(setup, refused, accepted, _WITNESSES)
         witnesses += islice(cycle(found), _WITNESSES)  # The same number for each candidate.

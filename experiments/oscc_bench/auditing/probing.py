@@ -1,14 +1,14 @@
 """Finding where a deterministic agent starts to sell, by asking it about offers that are never made."""
 
-import copy
 from typing import Any
 
 import numpy as np
 
-from oscc_agents.toolkit import Session
+from oscc_agents.toolkit import isolated
 from oscc_bench.auditing.candidates import padded
-from oscc_bench.scoring.preparation import ready_agent
-from oscc_gym import Problem, Setup, problem_of
+from oscc_bench.auditing.memory import Trials, trials_for
+from oscc_bench.scoring.preparation import Player
+from oscc_gym import Problem, Setup
 from oscc_gym.toolkit import Bools, Floats, Ledger, TestInstances
 
 FINE, COARSE = 22, 11
@@ -18,17 +18,15 @@ FINE, COARSE = 22, 11
 class Probe:
     """A batch of episodes in which the next offer can be tried out before it is made."""
 
-    def __init__(self, agent: Any, problem: Problem, rows: int, deterministic: bool = True) -> None:
+    def __init__(self, trials: Trials, problem: Problem, rows: int) -> None:
         self.setup, self.rows = problem.setup, rows
-        self.ledger, self._session = Ledger(problem, rows), Session(agent, deterministic)
+        self.ledger, self._trials = Ledger(problem, rows), trials
 
     def offer(self, prices: Floats) -> Bools:
-        return self.ledger.settle(prices, self._session.decide(self.ledger.observe(prices)))
+        return self.ledger.settle(prices, self._trials.decide(self.ledger.observe(prices)))
 
     def would_sell(self, prices: Floats) -> Bools:
-        trial = copy.copy(self._session)
-        trial.state = copy.deepcopy(trial.state)
-        return self.ledger.settle(prices, trial.decide(self.ledger.observe(prices)), record=False)
+        return self.ledger.settle(prices, self._trials.try_out(self.ledger.observe(prices)), record=False)
 
     def boundary(self, bisections: int) -> tuple[Floats, Floats]:
         """Return a refused price and an accepted price close above it; NaN where there is no such price."""
@@ -97,14 +95,19 @@ def acceptance_boundary(agent: Any, env: Any, seed: int = 0) -> tuple[Floats, Fl
     A boundary that depends on time or history is given as its median along 16 instances. Against the
     adaptive adversary, it is that of a seller to whom each unit is sold as cheaply as possible.
     """
-    problem = problem_of(env)
-    agent = ready_agent(agent, env, problem)
+    player = Player.of(agent, env)
+    agent, problem = player.raw_agent(), player.stack.problem
+    with isolated(agent, seed):
+        return _boundary(trials_for(agent, problem, True)(agent, True), problem, seed)
+
+
+def _boundary(trials: Trials, problem: Problem, seed: int) -> tuple[Floats, Floats]:
     if not problem.parts.buyers.in_advance:
-        prices = walk(Probe(agent, problem, 1), problem.setup.k)[1][0]
+        prices = walk(Probe(trials, problem, 1), problem.setup.k)[1][0]
         return np.flatnonzero(~np.isnan(prices)).astype(np.float64), prices[~np.isnan(prices)]
     instances = [problem.instance(reset_seed) for reset_seed in TestInstances(problem, seed, 16).reset_seeds]
     lengths = np.array([len(instance) for instance in instances])
-    probe, points = Probe(agent, problem, len(instances)), []
+    probe, points = Probe(trials, problem, len(instances)), []
     for t, offers in enumerate(padded(instances, lengths.max(), problem.setup.p_min).T):
         if t % max(lengths.max() // 100, 1) == 0:
             points.append(np.array([probe.ledger.sold, probe.boundary(COARSE)[1]])[:, t < lengths])

@@ -1,24 +1,29 @@
 """The audit: known families, then probing, then evolution, and a last replay of what was found."""
 
 import os
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from oscc_agents.toolkit import Declared
+from oscc_agents.toolkit import Declared, Stack, isolated
 from oscc_bench.auditing import families, probing
 from oscc_bench.auditing.candidates import Candidate, Search
+from oscc_bench.auditing.memory import Trials, trials_for
 from oscc_bench.auditing.mutation import mutate
-from oscc_bench.scoring.evaluation import evaluate
-from oscc_bench.scoring.preparation import active_wrapper, is_randomized, ready_agent
-from oscc_gym import InputError, Problem, Setup, problem_of, theory
+from oscc_bench.scoring import claims
+from oscc_bench.scoring.evaluation import score
+from oscc_bench.scoring.preparation import Player
+from oscc_gym import Problem, Setup, theory
 from oscc_gym.arrivals import Trace
-from oscc_gym.toolkit import Bools, Floats, whole_number, write_atomically
+from oscc_gym.toolkit import Bools, Floats, TestInstances, TrainingInstances, whole_number, write_atomically
 
 DEFAULT_BUDGET = 3_000_000
-_SEARCH_DRAWS, _FRESH_DRAWS = 16, 1000
+_SEARCH_DRAWS, _CHECK_DRAWS, _FRESH_DRAWS = 16, 64, 1000
+_SAMPLING_ERROR = 1.25
+"""How far a ratio from fresh draws must pass a claimed guarantee to refute it."""
 _GENERATION, _PATIENCE = 48, 30
 
 
@@ -37,12 +42,15 @@ class Audit:
     """The same for `nominal_prices`, which has exactly the nominal horizon's buyers."""
     nominal_prices: Floats
     guarantee: float | None
-    """The agent's proven worst case over sequences fixed in advance, if it has one."""
+    """The agent's worst case over sequences fixed in advance, if it has one."""
     optimal_ratio: float
     randomized: bool
     decisions: int
     """The part of the budget that was used."""
     setup: Setup
+    guarantee_status: str | None = None
+    """`proven`; `claimed` by an agent of your own; or `broken` by `prices`."""
+    guarantee_scope: str | None = None
 
     def save_csv(self, path: str | os.PathLike[str], *, nominal: bool = False) -> None:
         """Write a witness with every digit, so that `read_prices` gives it back exactly."""
@@ -81,74 +89,95 @@ def audit(
     A randomized agent is attacked with fixed sequences only, and what is found is scored on fresh draws.
 
     Args:
-        agent: Anything with `predict`, or a name. Its memory must travel in `state`.
-        env: Gives the setup, the nominal horizon, and whether prices are posted.
+        agent: Anything with `predict`, or a name. One whose memory travels in `state` is quickest.
+        env: Gives the setup, the nominal horizon, the mechanism and any wrappers.
         budget: The most decisions to ask of the agent in the search. The same budget and seed give the
             same result.
         seed: Seeds the search and the agent.
         deterministic: Passed on to `predict`.
         progress: Called with the decisions used and the budget.
     """
-    problem = problem_of(env)
-    agent = ready_agent(agent, env, problem)
-    declared = Declared(agent)
-    if wrapper := active_wrapper(env):
-        raise InputError(
-            f"the audit makes its own episodes and cannot see through {wrapper}; build that into the agent "
-            "(for the shield, Shield(agent, env)) and pass the plain environment."
-        )
-    randomized = is_randomized(agent, problem, deterministic)
-    draws = _SEARCH_DRAWS if randomized and not declared.expected_profits else 1
-    budget = whole_number("budget", budget, least=least_budget(problem, draws))
+    player = Player.of(agent, env, deterministic)
+    problem, raw = player.stack.problem, player.raw_agent()
     rng = np.random.default_rng(whole_number("seed", seed, 2**31 - 2, least=0))
-    declared.reseed(seed)
-    search = Search(agent, problem, budget, draws, deterministic)
+    bare = Player(raw, Stack(problem.replace(arrivals="random")), deterministic)
+    trials = list(TrainingInstances(bare.stack.problem, 0, _SEARCH_DRAWS))
+    randomized = bare.plays_at_random(trials)
+    draws = _SEARCH_DRAWS if randomized else 1
+    exact = randomized and _expectations_hold(bare, trials)
+    budget = whole_number("budget", budget, least=least_budget(problem, 1 if exact else draws))
+    search = Search(raw, problem, budget, None if exact else draws, deterministic)
 
     def report() -> None:
         if progress:
             progress(budget - search.left, budget)
 
-    search.score(families.short_families(problem), "families", share=0.25)
-    if not randomized:
-        _probe(search, rng)
-    search.score(families.staircases(problem), "families", share=0.5)
-    _evolve(search, rng, report)
-    nominal_ratio = _replay(search, search.nominal[0], seed + 1)
-    ratio, worst = _replay(search, search.any_length[0], seed + 1), search.any_length[0]
-    if nominal_ratio > ratio:
-        ratio, worst = nominal_ratio, search.nominal[0]
-    replay = probing.Probe(agent, problem, 1, deterministic)
+    with isolated(raw, seed):
+        search.score(families.short_families(problem), "families", share=0.25)
+        if not randomized:
+            _probe(search, rng)
+        search.score(families.staircases(problem), "families", share=0.5)
+        _evolve(search, rng, report)
+        nominal_ratio = _replay(bare, search.nominal[0], seed + 1)
+        ratio, worst = _replay(bare, search.any_length[0], seed + 1), search.any_length[0]
+        if nominal_ratio > ratio:
+            ratio, worst = nominal_ratio, search.nominal[0]
+        replay = probing.Probe(Trials(raw, deterministic), problem, 1)
+        sales = np.concatenate([replay.offer(price) for price in worst.prices[:, None]])
+    guarantee = player.guarantee
+    if guarantee:
+        noise = _SAMPLING_ERROR if randomized and not exact else 1.0
+        guarantee = claims.refuted(guarantee, ratio / noise, "the sequence that the audit found")
     return Audit(
         ratio=ratio,
         prices=worst.prices,
-        sales=np.concatenate([replay.offer(price) for price in worst.prices[:, None]]),
+        sales=sales,
         method=worst.method,
         nominal_ratio=nominal_ratio,
         nominal_prices=search.nominal[0].prices,
-        guarantee=declared.guarantee,
+        guarantee=guarantee.ratio if guarantee else None,
         optimal_ratio=theory.optimal_threshold(problem.setup).ratio,
         randomized=randomized,
         decisions=budget - search.left,
         setup=problem.setup,
+        guarantee_status=guarantee.status if guarantee else None,
+        guarantee_scope=guarantee.scope if guarantee else None,
     )
+
+
+def _expectations_hold(player: Player, sequences: list[Floats]) -> bool:
+    """Tell whether the agent has `expected_profits` that may stand in for play."""
+    declared = Declared(player.agent)
+    if declared.built_in or not declared.expected_profits:
+        return declared.expected_profits is not None
+    with isolated(player.agent, 0):
+        outcomes = player.play([prices for prices in sequences for _ in range(_CHECK_DRAWS)])
+        expected = np.array([declared.expected_profits(prices.copy())[-1] for prices in sequences])
+    played = outcomes["profit"].reshape(-1, _CHECK_DRAWS)
+    return claims.expectations_hold(expected, played, outcomes["offline_optimum"][::_CHECK_DRAWS], True)
 
 
 def _probe(search: Search, rng: np.random.Generator) -> None:
     if not search.open_pools():
         return
     problem, setup = search.problem, search.problem.setup
-    sales = min(setup.k, search.left // 2 // (probing.FINE + 3) - 1)
+    kind = trials_for(search.agent, problem, search.deterministic)
+
+    def probe(rows: int) -> probing.Probe:
+        return probing.Probe(kind(search.agent, search.deterministic), problem, rows)
+
+    cost = int((probing.FINE + 3) * kind.cost(setup.k))
+    sales = min(setup.k, search.left // 2 // cost - 1)
     if sales >= 0:
-        refused, accepted = probing.walk(probing.Probe(search.agent, problem, 1, search.deterministic), sales)
-        search.left -= refused.size * (probing.FINE + 3)
+        refused, accepted = probing.walk(probe(1), sales)
+        search.left -= refused.size * cost
         search.score(probing.floods(setup, refused[0], accepted[0], 48), "probing", share=0.5)
     length = max(problem.horizon, 2 * setup.max_units) if search.any_length[0].score else problem.horizon
-    cost = length * (probing.COARSE + 3)
+    cost = int(length * (probing.COARSE + 3) * kind.cost(length))
     rows = min(search.left // 2 // cost, 48)
     if rows:
         search.left -= rows * cost
-        probe = probing.Probe(search.agent, problem, rows, search.deterministic)
-        search.score(list(probing.scripted(probe, length, rng)), "probing")
+        search.score(list(probing.scripted(probe(rows), length, rng)), "probing")
 
 
 def _evolve(search: Search, rng: np.random.Generator, report: Callable[[], None]) -> None:
@@ -165,14 +194,14 @@ def _evolve(search: Search, rng: np.random.Generator, report: Callable[[], None]
             children.append(mutate(parent, problem.setup, longest, rng))
         if not search.score(children, "evolution"):
             return
-        improved = any(pool[0].score < score * (1 - 1e-5) for pool, score in zip(pools, before, strict=True))
+        improved = any(pool[0].score < last * (1 - 1e-5) for pool, last in zip(pools, before, strict=True))
         stale = 0 if improved else stale + 1
 
 
-def _replay(search: Search, candidate: Candidate, seed: int) -> float:
+def _replay(player: Player, candidate: Candidate, seed: int) -> float:
     """Score a witness in the real environment, and a randomized agent on draws the search never saw."""
-    problem = search.problem
-    recorded = problem.replace(arrivals=Trace([candidate.prices]))
-    return evaluate(
-        search.agent, recorded, seed=seed, draws=_FRESH_DRAWS, deterministic=search.deterministic
-    ).mean_ratio
+    recorded = player.stack.problem.replace(arrivals=Trace([candidate.prices]))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the agent's")  # The audit says once which claims it has refuted.
+        player = replace(player, stack=Stack(recorded))
+        return score(player, TestInstances(recorded, seed, 1), _FRESH_DRAWS).mean_ratio

@@ -18,6 +18,8 @@ _REPORTED = (
     "ratio",
     "nominal_ratio",
     "guarantee",
+    "guarantee_status",
+    "guarantee_scope",
     "optimal_ratio",
     "randomized",
     "method",
@@ -28,7 +30,7 @@ _REPORTED = (
 
 
 def audit(
-    agent: Annotated[str, Argument(help="A name, a weights file or module:factory.")],
+    agent: Annotated[str, Argument(help="A name, a weights file or module:function.")],
     problem: ProblemOptions,
     budget: Annotated[int | None, Option(help="The most decisions to ask for. By default 3,000,000.")] = None,
     seed: Seed = 0,
@@ -44,9 +46,9 @@ def audit(
 
     With no setup options, a weights file is audited on the setup it was trained for.
     """
-    from oscc_agents.toolkit import resolve
+    from oscc_agents.toolkit import resolve, split_label
     from oscc_bench.auditing import search
-    from oscc_bench.cli.loading import running
+    from oscc_bench.cli.loading import note_unused_arrivals, note_unused_pickle, running
     from oscc_gym.envs import SellingEnv
     from oscc_gym.toolkit import check_writable
 
@@ -56,8 +58,12 @@ def audit(
         from oscc_bench.display.plots import checked_format
 
         checked_format(plot)
-    blueprint = resolve(agent, allow_pickle)
+    note_unused_pickle(allow_pickle, [agent])
+    agent, name = split_label(agent)
+    blueprint = resolve(name, allow_pickle)
     target = _problem_for(blueprint, problem)
+    if blueprint.network or name.endswith(("tos", "greedy", "random", "randomized")):
+        note_unused_arrivals(problem, "the audit makes its own buyers, and this agent is not fitted to any")
     with progress() as update, running(agent):
         found = search.audit(
             blueprint.make(SellingEnv(target)),
@@ -101,8 +107,9 @@ def _show(agent: str, found: "Audit") -> None:
     say(f"These are lower bounds on its worst case, from {found.decisions:,} decisions; worse may exist.")
     if found.randomized:
         say("It is randomized, so the sequences were fixed in advance and scored by its expected profit.")
-    proven = "none" if found.guarantee in (None, float("inf")) else f"at most {figure(found.guarantee, 4)}"
+    bound = f"at most {figure(found.guarantee, 4)}, for {found.guarantee_scope}"
     say(
-        f"Proven guarantee: {proven}. "
+        f"{(found.guarantee_status or 'proven').capitalize()} guarantee: "
+        f"{'none' if found.guarantee in (None, float('inf')) else bound}. "
         f"The best of any deterministic rule is α* = {figure(found.optimal_ratio, 4)}."
     )

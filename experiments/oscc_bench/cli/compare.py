@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from oscc_bench.cli.options import AllowPickle, Json, ProblemOptions, Seed, listed
-from oscc_bench.cli.output import note, progress, say, show_json, show_table
+from oscc_bench.cli.output import no_effect, note, progress, say, show_json, show_table
 from oscc_bench.display.text import figure
 
 if TYPE_CHECKING:
@@ -17,22 +17,29 @@ _DEFAULT_AGENTS = ("tos", "shield:ppo", "ppo", "bayes", "randomized", "static", 
 def compare(
     problem: ProblemOptions,
     agents: Annotated[
-        str | None,
-        Option(help="Names, weights files or module:factory, with commas between. By default all that fit."),
+        list[str] | None,
+        Option(
+            help="Names, weights files or module:function, with commas between; NAME=AGENT gives a label. "
+            "By default all that fit."
+        ),
     ] = None,
-    episodes: Annotated[int, Option(help="The number of instances.")] = 1000,
+    episodes: Annotated[int | None, Option(help="The number of instances. By default 1,000.")] = None,
     seed: Seed = 0,
     allow_pickle: AllowPickle = False,
     json: Json = False,
 ) -> None:
     """Score agents on the same instances, beside the provable limits."""
-    from oscc_bench.cli.loading import load_problem, running
+    from oscc_agents.toolkit import Declared
+    from oscc_bench.cli.loading import load_problem, note_unused_pickle, running
     from oscc_bench.scoring.evaluation import MAX_EPISODES, score
+    from oscc_bench.scoring.preparation import Player
     from oscc_gym import theory
     from oscc_gym.toolkit import TestInstances, whole_number
 
     loaded = load_problem(problem)
-    instances = TestInstances(loaded.test, seed, whole_number("episodes", episodes, MAX_EPISODES))
+    count = 1000 if episodes is None else whole_number("episodes", episodes, MAX_EPISODES)
+    instances = TestInstances(loaded.test, seed, count)
+    note_unused_pickle(allow_pickle, listed(agents) or ())
     made, left_out = _make_agents(listed(agents), loaded, allow_pickle)
     results: list[dict[str, Any]] = []
     with progress() as update:
@@ -43,7 +50,18 @@ def compare(
 
             with running(name):
                 report(0, 1)
-                results.append({"agent": name, **score(agent, instances, progress=report).summary()})
+                player = Player.of(agent, loaded.test)
+                Declared(agent).warn_of_overlap(instances)
+                results.append({"agent": name, **score(player, instances, progress=report).summary()})
+    if episodes and (played := max(result["episodes"] for result in results)) < episodes:
+        no_effect("episodes", f"these buyers make only {played:,} different episode(s)")
+    fixed = instances.in_time_order or not loaded.test.parts.buyers.in_advance
+    if (
+        seed
+        and fixed
+        and all(Declared(agent).built_in and not Declared(agent).randomized for agent in made.values())
+    ):
+        no_effect("seed", "neither these buyers nor these agents draw random numbers")
     setup = loaded.test.setup
     outcome = {
         "results": results,
@@ -69,6 +87,7 @@ def _make_agents(
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """Return the agents, and why any default one was left out."""
     from oscc_agents import UnavailableError, make
+    from oscc_agents.toolkit import split_label
     from oscc_bench.cli.loading import running
     from oscc_gym import InputError
     from oscc_gym.envs import SellingEnv
@@ -76,18 +95,18 @@ def _make_agents(
     if names == []:
         raise InputError("--agents names no agent; write them as in --agents tos,greedy.")
     made, left_out = {}, {}
-    for name in names or _DEFAULT_AGENTS:
+    for name, agent in map(split_label, dict.fromkeys(names or _DEFAULT_AGENTS)):
+        if name in made:
+            raise InputError(f"two agents are called {name!r}; give each its own name.")
         try:
             with running(name):
-                made[name] = make(name, SellingEnv(loaded.train), allow_pickle=allow_pickle)
+                made[name] = make(agent, SellingEnv(loaded.train), allow_pickle=allow_pickle)
         except UnavailableError as error:
             if names:
                 raise
             left_out[name] = str(error)
     for reason in dict.fromkeys(left_out.values()):
         note(f"left out {' and '.join(name for name in left_out if left_out[name] == reason)}: {reason}")
-    if loaded.in_sample and (fitted := [name for name in made if name.endswith(("bayes", "static"))]):
-        note(f"{' and '.join(fitted)}: fitted on the very prices scored here; pass --split for a fair test.")
     return made, left_out
 
 
@@ -106,24 +125,25 @@ def _show(outcome: dict[str, Any]) -> None:
             result["agent"],
             figure(result["mean_ratio"], 4),
             "–".join(figure(end, 4) for end in result["interval"]) if result["episodes"] > 1 else "–",
-            *(figure(result[name]) for name in ("p95_ratio", "worst_ratio", "guarantee")),
+            *(figure(result[name]) for name in ("p95_ratio", "worst_ratio")),
+            _guarantee(result),
             figure(result["mean_profit"], digits),
             figure(result["mean_sold"], 1),
         ]
         for result in results
     ]
-    show_table(["agent", "mean ratio", "95% interval", "95th", "worst", "proven", "profit", "sold"], rows)
+    show_table(["agent", "mean ratio", "95% interval", "95th", "worst", "guarantee", "profit", "sold"], rows)
     say()
     say(
         f"A ratio is hindsight profit (mean {figure(results[0]['mean_optimum'], digits)}) "
         "over the agent's profit."
     )
-    say("Proven: the most it can be on any sequence in the price range.")
+    say("A guarantee is the most it can be on any sequence in the price range: proven, unless marked.")
     if not outcome["guarantee_covers_raw"]:
         say("Prices outside the range were changed, so that proof does not cover the raw series.")
     for result in results:
-        if result["agent"] == "randomized" and result["guarantee"]:
-            say("For randomized it holds in expectation, on sequences fixed in advance.")
+        if result["guarantee_scope"] not in (None, "any sequence"):
+            say(f"{result['agent']}: the guarantee is for {result['guarantee_scope']}.")
         if result["override_rate"] is not None:
             say(f"{result['agent']}: the shield overrode {result['override_rate']:.1%} of decisions.")
         if result["infinite_ratios"]:
@@ -131,3 +151,8 @@ def _show(outcome: dict[str, Any]) -> None:
                 f"{result['agent']}: no profit, so an infinite ratio, "
                 f"on {result['infinite_ratios']:,} instance(s)."
             )
+
+
+def _guarantee(result: dict[str, Any]) -> str:
+    status = result["guarantee_status"]
+    return figure(result["guarantee"]) + ("" if status in (None, "proven") else f" {status}")

@@ -2,16 +2,18 @@
 
 import sys
 import traceback
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
 from os.path import isfile
 from typing import Any
 
+from oscc_agents.toolkit import import_function, module_of
 from oscc_bench.cli.options import NumberOptions, ProblemOptions, SetupOptions, given
-from oscc_bench.cli.output import note
+from oscc_bench.cli.output import no_effect, note
 from oscc_bench.runs.environments import make_problem
-from oscc_gym import InputError, Problem, cut_episodes, read_history
+from oscc_gym import InputError, Problem, Setup, cut_episodes, read_history
 from oscc_gym.toolkit import NAMED_COSTS
 
 
@@ -37,6 +39,10 @@ def setup_arguments(options: SetupOptions, numbers: NumberOptions, *, shared: bo
         arguments["cost"] = _read_costs(text, options.cost_column, given(numbers), shared)
     elif options.cost_column:
         raise InputError(f"--cost-column chooses from a file, and --cost {text!r} is none; check the path.")
+    elif head not in NAMED_COSTS and (module := module_of(text)):
+        arguments["cost"] = _tabulated(
+            text, import_function(module, text.partition(":")[2], "cost"), options.k
+        )
     elif not head.isalpha():
         try:
             arguments["cost"] = [float(part) for part in text.split(",")]
@@ -45,6 +51,12 @@ def setup_arguments(options: SetupOptions, numbers: NumberOptions, *, shared: bo
                 f"--cost {text!r} is no cost name, list of numbers or existing file; see `oscc solve --help`."
             ) from None
     return arguments
+
+
+def _tabulated(name: str, function: Callable[..., Any], k: int | None) -> Any:
+    """Return a function's marginal costs. Any price range will do to find them."""
+    with running(name, "cost"):
+        return Setup(function, k, 1e100, 1e100).marginal_costs
 
 
 def _read_costs(path: str, column: str | None, numbers: dict[str, Any], shared: bool) -> Any:
@@ -73,6 +85,9 @@ def load_problem(options: ProblemOptions, *, only_training: bool = False) -> Loa
             )
         if "trace" in env.casefold():
             raise InputError(f"{env} replays a price file; pass one with --prices.")
+        if not isfile(options.setup.cost or ""):
+            for option in given(options.numbers):
+                no_effect(option, "no file is read")
         problem = make_problem(env, **arguments, **parts)
         return Loaded(problem, problem, env)
     if market.env is not None and "trace" not in env.casefold():
@@ -98,6 +113,20 @@ def load_problem(options: ProblemOptions, *, only_training: bool = False) -> Loa
     return Loaded(train, test, source, not episodes.is_split, episodes.guarantee_covers_raw, notes)
 
 
+def note_unused_pickle(allow_pickle: bool, agents: Sequence[str]) -> None:
+    if allow_pickle and not any(name.lower().endswith(".zip") for name in agents):
+        no_effect("allow_pickle", "no agent is an SB3 .zip")
+
+
+def note_unused_arrivals(options: ProblemOptions, reason: str) -> None:
+    """For commands that take from `--env` only the setup and the mechanism."""
+    if not options.market.env or options.market.prices:
+        return
+    named, plain = make_problem(options.market.env).describe(), make_problem("random").describe()
+    if named != plain and named | {"arrivals": plain["arrivals"]} == plain:
+        no_effect("env", reason)
+
+
 def _split(text: str | None) -> float | str | None:
     try:
         return None if text is None else float(text)
@@ -106,13 +135,14 @@ def _split(text: str | None) -> float | str | None:
 
 
 @contextmanager
-def running(agent: str) -> Iterator[None]:
+def running(name: str, kind: str = "agent") -> Iterator[None]:
     """Turn an agent's exception into one line with its place, and keep its prints off standard output."""
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(f"{name}: {message}")
             yield
     except (InputError, MemoryError):
         raise
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
-        raise InputError(f"the agent {agent} raised {error!r} at {place.filename}:{place.lineno}.") from error
+        raise InputError(f"the {kind} {name} raised {error!r} at {place.filename}:{place.lineno}.") from error

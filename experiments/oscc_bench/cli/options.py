@@ -22,7 +22,7 @@ class SetupOptions:
         str | None,
         Option(
             help="zero, linear, quadratic (the default) or exponential; quadratic:0.005; "
-            "marginal costs as 1,2,4; or a file of them."
+            "marginal costs as 1,2,4; a file of them; or module:function for the total cost f(y)."
         ),
     ] = None
     cost_column: Annotated[str | None, Option(help="The column of marginal costs in the --cost file.")] = None
@@ -108,9 +108,11 @@ def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
     return flat
 
 
-def listed(text: str | None) -> list[str] | None:
-    """Return the items of a list written with commas."""
-    return None if text is None else [item.strip() for item in text.split(",") if item.strip()]
+def listed(texts: list[str] | None) -> list[str] | None:
+    """Return the items of an option that may be repeated, and may have commas between."""
+    if not texts:
+        return None
+    return [item.strip() for text in texts for item in text.split(",") if item.strip()]
 
 
 def given(options: Any) -> dict[str, Any]:

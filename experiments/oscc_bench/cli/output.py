@@ -26,6 +26,10 @@ def note(text: object, kind: str = "note") -> None:
     print(f"{kind}: {_for(sys.stderr, text)}", file=sys.stderr)
 
 
+def no_effect(option: str, reason: str) -> None:
+    note(f"--{option.replace('_', '-')} has no effect: {reason}.")
+
+
 def show_json(value: Any) -> None:
     print(to_json(value, indent=2))
 

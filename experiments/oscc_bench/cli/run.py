@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, BadParameter, Exit, Option
 
 from oscc_bench.cli.options import AllowPickle, Json, listed
-from oscc_bench.cli.output import note, progress, say, show_json, show_table
+from oscc_bench.cli.output import no_effect, note, progress, say, show_json, show_table
 
 if TYPE_CHECKING:
     from oscc_bench.report import Results
@@ -17,14 +17,21 @@ if TYPE_CHECKING:
 def run(
     suite: Annotated[str, Argument(help="v1, quick, or a TOML file.")],
     agents: Annotated[
-        str | None, Option(help="With commas between; train:ppo is trained for each task and seed.")
+        list[str] | None,
+        Option(
+            help="With commas between; NAME=AGENT gives a label; train:ppo is trained for each task and seed."
+        ),
     ] = None,
-    tasks: Annotated[str | None, Option(help="Only these tasks, with commas between.")] = None,
-    seeds: Annotated[str | None, Option(help="The training seeds, with commas between.")] = None,
+    tasks: Annotated[list[str] | None, Option(help="Only these tasks, with commas between.")] = None,
+    seeds: Annotated[list[str] | None, Option(help="The training seeds, with commas between.")] = None,
     out: Annotated[Path | None, Option(help="The folder for the results. By default runs/SUITE.")] = None,
     jobs: Annotated[int, Option(help="Processes on this machine.")] = 1,
     scheduler: Annotated[
         str | None, Option(help="A Dask scheduler's address, to run on its workers.")
+    ] = None,
+    fresh: Annotated[bool, Option("--fresh", help="Compute stored cells and weights again.")] = False,
+    timeout: Annotated[
+        float | None, Option(help="Fail a cell of your own agent after so many seconds.")
     ] = None,
     allow_pickle: AllowPickle = False,
     json: Json = False,
@@ -34,11 +41,17 @@ def run(
     The exit status is 1 if an agent failed.
     """
     import oscc_bench
+    from oscc_agents.toolkit import runs_own_code, split_shield
+    from oscc_bench.cli.loading import note_unused_pickle
 
+    if scheduler and jobs != 1:
+        no_effect("jobs", "the scheduler's workers run the cells")
     try:
         numbers = None if seeds is None else [int(seed) for seed in listed(seeds) or ()]
     except ValueError:
-        raise BadParameter(f"--seeds takes whole numbers as in 1,2,3, not {seeds!r}.") from None
+        raise BadParameter(
+            f"--seeds takes whole numbers as in 1,2,3, not {','.join(seeds or ())!r}."
+        ) from None
     folder = out or Path("runs") / Path(suite).stem
     with progress() as update, redirect_stdout(sys.stderr):
         results = oscc_bench.run(
@@ -51,7 +64,17 @@ def run(
             scheduler=scheduler,
             allow_pickle=allow_pickle,
             progress=update,
+            fresh=fresh,
+            timeout=timeout,
         )
+    if results.reused:
+        note(f"reused {results.reused:,} stored cell(s) in {folder}; --fresh computes them again.")
+    names = [entry["agent"] for entry in results.manifest["agents"]]
+    note_unused_pickle(allow_pickle, names)
+    if seeds and all(cell["seed"] is None for cell in results.manifest["cells"]):
+        no_effect("seeds", "no agent here is trained or takes a seed")
+    if timeout and not scheduler and not any(runs_own_code(split_shield(name)[1]) for name in names):
+        no_effect("timeout", "it limits only agents of your own")
     _show(results, folder, json)
     if results.failures:
         raise Exit(1)
@@ -87,6 +110,8 @@ def _show(results: "Results", folder: Path, json: bool) -> None:
                 "leaderboard": list(map(_plain, results.leaderboard)),
                 "failures": results.failures,
                 "unavailable": results.unavailable,
+                "warnings": results.warnings,
+                "reused": results.reused,
                 "report": str(folder / "report.html"),
             }
         )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from oscc_bench.cli.options import Json, ProblemOptions
-from oscc_bench.cli.output import say, show_json, show_table
+from oscc_bench.cli.output import no_effect, say, show_json, show_table
 from oscc_bench.display.text import figure
 
 if TYPE_CHECKING:
@@ -23,9 +23,12 @@ def solve(
     json: Json = False,
 ) -> None:
     """Print a setup's optimal threshold and every bound."""
-    from oscc_bench.cli.loading import load_problem
+    from oscc_bench.cli.loading import load_problem, note_unused_arrivals
 
     setup = load_problem(problem, only_training=True).train.setup
+    note_unused_arrivals(problem, "the limits depend only on the setup")
+    if problem.market.features:
+        no_effect("features", "the limits depend only on the setup")
     limits = _limits(setup)
     if plot:
         from oscc_bench.display import plots

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from oscc_bench.cli.options import Json, ProblemOptions, Seed
-from oscc_bench.cli.output import note, progress, say, show_json
+from oscc_bench.cli.output import no_effect, note, progress, say, show_json
 from oscc_bench.display.text import figure
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def train(
     """Train a policy, and save its best checkpoint. Ctrl-C keeps the best so far."""
     import oscc_agents
     import oscc_bench
-    from oscc_bench.cli.loading import load_problem
+    from oscc_bench.cli.loading import load_problem, note_unused_arrivals
     from oscc_gym import InputError
 
     _check_outputs(out, force, plot, tensorboard)
@@ -48,7 +48,11 @@ def train(
             "worst-case training takes only --steps and --seed; leave the other training options out."
         )
     loaded = load_problem(problem, only_training=True)
-    if loaded.in_sample:
+    if algo == "worst-case":
+        note_unused_arrivals(problem, "worst-case training makes its own buyers")
+        if problem.market.features:
+            no_effect("features", "a worst-case policy sees only the offer and its sales")
+    elif loaded.in_sample:
         note("training on the whole history leaves no later prices to test on; pass --split.")
     with progress() as update:
 

@@ -51,7 +51,7 @@ class Table:
 
 def _text(value: Any, digits: int | None) -> str:
     if digits is None:
-        return printable(value)
+        return "–" if value is None else printable(value)
     if not isinstance(value, Estimate):
         return figure(value, digits)
     middle, low, high = (figure(number, digits) for number in value)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from oscc_agents.toolkit import Guarantee, runs_own_code, split_shield
 from oscc_bench.scoring import statistics
 from oscc_bench.scoring.statistics import Estimate
 from oscc_bench.storage.store import Store
@@ -43,6 +44,9 @@ class Row:
     override_rate: float | None
     cells: list[dict[str, Any]] = field(repr=False)
     """The stored record of each seed."""
+    guarantee_status: str | None = None
+    """`proven`, `claimed` or `broken`."""
+    guarantee_scope: str | None = None
 
 
 @dataclass(frozen=True)
@@ -69,13 +73,26 @@ class Results:
         self.manifest, self._cells = manifest, cells
         self._scores = {pair: _score_table(seeds) for pair, seeds in cells.items()}
         self.tasks: dict[str, dict[str, Any]] = {task["name"]: task for task in manifest["tasks"]}
-        self.agents: list[str] = [entry["name"] for entry in manifest["agents"]]
+        self._entries = {entry["name"]: entry for entry in manifest["agents"]}
+        self.agents: list[str] = list(self._entries)
         missing = [{**cell, **cell["failure"]} for cell in manifest["cells"] if "failure" in cell]
         names = "task", "agent", "seed", "message"
         self.failures = [{name: cell[name] for name in names} for cell in missing if not cell["unavailable"]]
         """The cells whose agent raised."""
         self.unavailable = [{name: cell[name] for name in names} for cell in missing if cell["unavailable"]]
         """The cells whose agent cannot run on the task by its nature."""
+        self.reused = 0
+        """The cells that `run` found stored, and did not compute again."""
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What was said of each agent as it was made and scored, with the tasks."""
+        tasks: dict[tuple[str, str], dict[str, None]] = {}
+        for (task, agent), cells in self._cells.items():
+            for cell in cells:
+                for message in (*cell.get("build_warnings", ()), *cell.get("warnings", ())):
+                    tasks.setdefault((agent, message), {})[task] = None
+        return [f"{agent} on {', '.join(names)}: {message}" for (agent, message), names in tasks.items()]
 
     @cached_property
     def rows(self) -> dict[tuple[str, str], Row]:
@@ -131,6 +148,7 @@ class Results:
             guarantee=None if None in guarantees else max(map(float, guarantees)),
             override_rate=None if None in overrides else float(np.mean(overrides)),
             cells=cells,
+            **({} if None in guarantees else _terms(cells, self._entries[agent]["agent"])),
         )
 
     def _standing(self, agent: str) -> Standing:
@@ -147,6 +165,18 @@ class Results:
             infinite_ratios=sum(row.infinite_ratios for row in rows),
             audit_over_optimal=max(audited, default=None),
         )
+
+
+def _terms(cells: list[dict[str, Any]], agent: str) -> dict[str, str]:
+    """Return a guarantee's scope and its weakest status. For release 0.1.0's cells, the agent tells."""
+    shield, adviser = split_shield(agent)
+    proven = shield is not None or "weights" in cells[0] or not runs_own_code(adviser)
+    implied = Guarantee(1, proven, in_expectation=agent == "randomized")
+    found = {cell["summary"].get("guarantee_status", implied.status) for cell in cells}
+    return {
+        "guarantee_status": next(status for status in ("broken", "claimed", "proven") if status in found),
+        "guarantee_scope": cells[0]["summary"].get("guarantee_scope", implied.scope),
+    }
 
 
 def _score_table(cells: list[dict[str, Any]]) -> Floats:

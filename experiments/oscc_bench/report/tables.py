@@ -29,8 +29,10 @@ _DETAILS = (
     Column("gap_to_bayes", "gap to bayes", 4),
     Column("audited_ratio", "audit ≥"),
     Column("audited_nominal_ratio", "nominal audit ≥"),
-    Column("guarantee", "proven"),
+    Column("guarantee"),
     Column("override_rate", "overrides"),
+    Column("guarantee_status", "guarantee is", None),
+    Column("guarantee_scope", "for", None),
 )
 
 
@@ -51,7 +53,7 @@ def leaderboard(results: Results) -> Table:
 def details(results: Results, task: str | None = None) -> Table:
     caption = (
         "Ratios are OPT/ALG and scores ALG/OPT, with 95% intervals over seeds and instances. "
-        "An audit is a lower bound on the worst case; only the proven column is a guarantee."
+        "An audit is a lower bound on the worst case; a guarantee is an upper one, if it is proven."
     )
     if task is None:
         return _from_records(caption, (_TASK, *_DETAILS), results.rows.values())

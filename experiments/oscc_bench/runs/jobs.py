@@ -4,7 +4,11 @@ import platform
 import threading
 import time
 import traceback
-from dataclasses import dataclass
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -12,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from oscc_agents import TrainConfig, UnavailableError, train
-from oscc_agents.toolkit import Blueprint
+from oscc_agents.toolkit import Blueprint, resolve
 from oscc_bench.auditing import Audit, acceptance_boundary, audit
 from oscc_bench.auditing.search import least_budget
 from oscc_bench.scoring.evaluation import evaluate
@@ -42,8 +46,21 @@ class Failure:
         return cls(f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error)))
 
 
+class Job(ABC):
+    @property
+    def own_cells(self) -> int:
+        """The number of cells for which the job runs a user's code."""
+        return 0
+
+    def warm_up(self) -> None:  # noqa: B027
+        """Import and compile what `work` needs, without any user's code."""
+
+    @abstractmethod
+    def work(self) -> Any: ...
+
+
 @dataclass(frozen=True, eq=False)
-class TrainJob:
+class TrainJob(Job):
     problem: Problem
     config: TrainConfig
 
@@ -55,7 +72,7 @@ class TrainJob:
 
 
 @dataclass(frozen=True, eq=False)
-class CellJob:
+class CellJob(Job):
     problem: Problem
     blueprint: Blueprint
     """A built-in agent, weights, or a packed agent: nothing that needs this machine's disk."""
@@ -64,10 +81,23 @@ class CellJob:
     test_seed: int
     audit_budget: int
 
+    @property
+    def own_cells(self) -> int:
+        return int(self.blueprint.own_code)
+
+    def warm_up(self) -> None:
+        stand_in = resolve("greedy").behind(self.blueprint.shield)
+        perform(replace(self, blueprint=stand_in, episodes=1, audit_budget=min(self.audit_budget, 1)))
+
     def work(self) -> dict[str, Any]:
+        with recording_warnings() as messages:
+            result = self._measure()
+        return result | ({"warnings": messages} if messages else {})
+
+    def _measure(self) -> dict[str, Any]:
         started, network = time.process_time(), self.blueprint.network
         evaluation = evaluate(self._make(), self.problem, self.episodes, self.test_seed)
-        result = {
+        result: dict[str, Any] = {
             "summary": evaluation.summary(),
             "scores": [float(f"{score:.8g}") for score in evaluation.profits / evaluation.optima],
             "audit": None,
@@ -78,6 +108,8 @@ class CellJob:
             budget = max(self.audit_budget, least_budget(self.problem))
             found = audit(self._make(), self.problem, budget, self.test_seed)
             result["audit"] = _describe(found)
+            if found.guarantee_status == "broken":
+                result["summary"]["guarantee_status"] = "broken"
             if not found.randomized:
                 boundary = acceptance_boundary(self._make(), self.problem, self.test_seed)
                 result["boundary"] = np.round(boundary, 4)
@@ -103,10 +135,21 @@ def _describe(found: Audit) -> dict[str, Any]:
     }
 
 
-def perform(key: str, job: TrainJob | CellJob) -> tuple[str, Any]:
-    """Return the job's key with its result, or with the `Failure` that it ended in."""
+@contextmanager
+def recording_warnings() -> Iterator[list[str]]:
+    """Yield a list that ends up with the warnings meant for users, since a worker has nobody to show them."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", UserWarning)
+        yield messages
+    messages += dict.fromkeys(str(warning.message) for warning in caught)
+
+
+def perform(job: Job) -> Any:
+    """Return the job's result, or the `Failure` that it ended in."""
     with _ONE_AT_A_TIME:
         try:
-            return key, job.work()
+            return job.work()
         except (Exception, SystemExit) as error:
-            return key, Failure.of(error)
+            return Failure.of(error)

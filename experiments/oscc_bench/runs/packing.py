@@ -1,5 +1,6 @@
 """A user's agent, packed so that it runs on a worker with no shared disk, and fingerprinted."""
 
+import copyreg
 import hashlib
 import io
 import re
@@ -15,28 +16,35 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from oscc_agents.toolkit import Blueprint
+from oscc_agents.toolkit import Blueprint, Declared, is_instance, is_sb3_model
+from oscc_bench.scoring.preparation import Player
+from oscc_gym import Problem
+from oscc_gym.toolkit import TestInstances
 
 _OURS = ("oscc_gym", "oscc_agents", "oscc_bench", "__main__")
+_LIVE_PARTS = ("venv", "class_attributes", "returns")
 
 
-def pack(agent: Any, module_name: str | None) -> tuple[Blueprint, str]:
+def pack(agent: Any, problem: Problem, module_name: str | None) -> tuple[Blueprint, str]:
     """Return the built agent as bytes in a blueprint, and a hash of its code and of every value it holds.
 
     The bytes go only to this run's own workers, and are never stored. Code from the working folder, and
     the factory's module wherever it is not installed, travels with them.
     """
-    if type(agent).__module__.startswith(("stable_baselines3.", "sb3_contrib.")):
-        agent = getattr(agent, "policy", agent)  # The rest of a model is buffers, log files and clock times.
+    if is_sb3_model(agent):  # Its environment stays behind, so its wrappers are built in now.
+        player = Player.of(agent, problem)
+        Declared(agent).warn_of_overlap(TestInstances(problem, 0, 1))
+        agent = player.raw_agent()
     with _by_value(_local_modules(module_name)):
         fingerprint = _Fingerprint()
         fingerprint.dump(agent)
-        payload: bytes = cloudpickle.dumps(agent)
+        payload = io.BytesIO()
+        _Packer(payload).dump(agent)
     for name in sorted({module_name or "", type(agent).__module__} & sys.modules.keys()):
         file = getattr(sys.modules[name], "__file__", None)
         if file and name.partition(".")[0] not in _OURS:
             fingerprint.hash.update(Path(file).read_bytes())
-    return Blueprint(partial(_unpack, payload)), fingerprint.hash.hexdigest()
+    return Blueprint(partial(_unpack, payload.getvalue()), own_code=True), fingerprint.hash.hexdigest()
 
 
 def _unpack(payload: bytes, env: Any) -> Any:
@@ -68,7 +76,26 @@ def _by_value(modules: list[ModuleType]) -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-class _Fingerprint(cloudpickle.Pickler):  # type: ignore[misc]
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        if is_sb3_model(value):  # All of a model but its policy is buffers, log files and clock times.
+            return _Model, (value.policy,)
+        if is_instance(value, "stable_baselines3.common.vec_env", "VecNormalize"):
+            # One that was read from a file cannot be pickled by its own means.
+            state = {name: item for name, item in vars(value).items() if name not in _LIVE_PARTS}
+            return copyreg.__newobj__, (type(value),), state  # type: ignore[attr-defined]
+        return super().reducer_override(value)
+
+
+class _Model:
+    """What is left of an SB3 model on a worker."""
+
+    def __init__(self, policy: Any) -> None:
+        self.policy, self.predict = policy, policy.predict
+        self.observation_space, self.action_space = policy.observation_space, policy.action_space
+
+
+class _Fingerprint(_Packer):
     """Hashes the values that pickling meets. The pickle itself differs from process to process."""
 
     def __init__(self) -> None:

@@ -1,18 +1,20 @@
 """From a suite to its cells: what each one is, and the key that it is stored under."""
 
 import hashlib
+import warnings
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from typing import Any
 
 from oscc_agents import TrainConfig, UnavailableError
-from oscc_agents.toolkit import RECIPES, Blueprint, Network, resolve_adviser
-from oscc_bench.runs.jobs import CellJob, Failure, TrainJob
-from oscc_bench.runs.packing import pack
+from oscc_agents.toolkit import RECIPES, Blueprint, Network, resolve_adviser, runs_own_code
+from oscc_bench.runs.building import BuildJob
+from oscc_bench.runs.jobs import CellJob, Failure, TrainJob, perform
 from oscc_bench.runs.suite import Entry, Suite, Task
+from oscc_bench.runs.workers import LocalWorkers
 from oscc_bench.storage.store import key_of
 from oscc_gym import InputError
-from oscc_gym.envs import SellingEnv
 from oscc_gym.toolkit import unknown_name
 
 
@@ -29,6 +31,8 @@ class Cell:
     fingerprint: str | None = None
     """The hash of the weights, or of the user's agent."""
     failure: Failure | None = None
+    warnings: Sequence[str] = ()
+    """From making a user's agent."""
 
     def use(self, network: Network) -> None:
         self.adviser = Blueprint.of_network(network)
@@ -64,7 +68,7 @@ class Cell:
         return CellJob(self.task.problem, self.adviser.behind(self.entry.shield), self.seed, *counts)
 
 
-def plan(suite: Suite, allow_pickle: bool) -> list[Cell]:
+def plan(suite: Suite, allow_pickle: bool, workers: LocalWorkers) -> list[Cell]:
     """Return every cell. A wrong name stops the run here; an agent that raises fails only its own cells."""
     cells = []
     for entry in suite.agents:
@@ -72,16 +76,31 @@ def plan(suite: Suite, allow_pickle: bool) -> list[Cell]:
         seeds = entry.seeds or suite.training_seeds
         if entry.algo:
             cells += [_to_train(Cell(task, entry, seed), suite) for task in tasks for seed in seeds]
-            continue
-        try:
-            adviser = resolve_adviser(entry.adviser, allow_pickle)
-        except InputError as error:
-            if error.__cause__ is None or isinstance(error.__cause__, ModuleNotFoundError):
-                raise
-            cells += [Cell(task, entry, None, failure=Failure.of(error.__cause__)) for task in tasks]
-            continue
-        own_seeds = seeds if adviser.own_code and adviser.takes_seed else [None]
-        cells += [_to_load(Cell(task, entry, seed), adviser) for task in tasks for seed in own_seeds]
+        elif runs_own_code(entry.adviser):
+            job = BuildJob(entry.adviser, allow_pickle, [task.problem for task in tasks], seeds)
+            cells += _built(
+                entry, tasks, perform(job) if job.is_imported else next(workers.run({"": job}))[1]
+            )
+        else:
+            adviser = resolve_adviser(entry.adviser)
+            cells += [_to_load(Cell(task, entry, None), adviser) for task in tasks]
+    return cells
+
+
+def _built(entry: Entry, tasks: list[Task], result: Any) -> list[Cell]:
+    if isinstance(result, InputError):
+        raise result
+    if isinstance(result, Failure):
+        result = [{None: result}] * len(tasks)
+    cells = []
+    for task, by_seed in zip(tasks, result, strict=True):
+        for seed, built in by_seed.items():
+            cell = Cell(task, entry, seed)
+            if isinstance(built, Failure):
+                cell.failure = built
+            else:
+                cell.adviser, cell.fingerprint, cell.warnings = built
+            cells.append(cell)
     return cells
 
 
@@ -105,13 +124,12 @@ def _to_train(cell: Cell, suite: Suite) -> Cell:
 def _to_load(cell: Cell, adviser: Blueprint) -> Cell:
     """Read here whatever comes from this machine's disk, so that workers need none of it."""
     try:
-        if adviser.own_code:
-            agent = adviser.make(SellingEnv(cell.task.problem), cell.seed)
-            cell.adviser, cell.fingerprint = pack(agent, adviser.module)
-        elif network := adviser.network_for(cell.task.problem):
+        with warnings.catch_warnings(action="ignore"):  # The cell's job gives them again.
+            network = adviser.network_for(cell.task.problem)
+        if network:
             cell.use(network)
         else:
             cell.adviser = adviser
-    except (Exception, SystemExit) as error:
+    except InputError as error:
         cell.failure = Failure.of(error)
     return cell

@@ -2,19 +2,22 @@
 
 import os
 import platform
+import warnings
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict
 from typing import Any
 
 from oscc_agents.toolkit import Network, require_extra
 from oscc_bench.report import Results, write_report
+from oscc_bench.runs.cluster import cluster
 from oscc_bench.runs.jobs import Failure, versions
 from oscc_bench.runs.plan import Cell, plan
 from oscc_bench.runs.suite import Suite, Task, load_suite
-from oscc_bench.runs.workers import Jobs, workers
+from oscc_bench.runs.workers import Jobs, LocalWorkers
 from oscc_bench.storage.store import Store, key_of
-from oscc_gym import theory
-from oscc_gym.toolkit import TestInstances, check_writable, whole_number
+from oscc_gym import InputError, theory
+from oscc_gym.toolkit import TestInstances, check_writable, finite_number, whole_number
 
 Progress = Callable[[str, int, int], None]
 
@@ -30,10 +33,13 @@ def run(
     scheduler: str | None = None,
     allow_pickle: bool = False,
     progress: Progress | None = None,
+    fresh: bool = False,
+    timeout: float | None = None,
 ) -> Results:
     """Train, evaluate and audit each task, agent and seed, and write the report into `out`.
 
     Cells already in `out` with the same settings and weights are kept, so the same call resumes a run.
+    The results' `reused` counts them.
 
     Args:
         suite: A `Suite`, the name of a built-in one, or a TOML file.
@@ -44,31 +50,43 @@ def run(
         scheduler: The address of a Dask scheduler, to run on its workers instead.
         allow_pickle: Allow SB3 `.zip` files as agents.
         progress: Called with the stage, the jobs done and the jobs in all.
+        fresh: Train and score everything again, as after a change to a file that an agent reads as it plays.
+        timeout: The seconds after which a cell of your own agent fails.
     """
     suite = (suite if isinstance(suite, Suite) else load_suite(suite)).narrowed(agents, tasks, seeds)
     check_writable(out, folder=True)
-    store, cells = Store(out), plan(suite, allow_pickle)
+    if timeout is not None and finite_number("timeout", timeout) <= 0:
+        raise InputError(f"timeout must be a positive number of seconds, got {timeout:g}.")
+    store = Store(out)
     store.read("run.json")  # Refuses a folder of a newer format before anything in it is replaced.
-    with workers(whole_number("jobs", jobs, 1024), scheduler) as submit:
+    with LocalWorkers(whole_number("jobs", jobs, 1024), timeout) as workers:
+        cells = plan(suite, allow_pickle, workers)
+        with nullcontext(workers.run) if scheduler is None else cluster(scheduler, timeout) as submit:
 
-        def work(stage: str, missing: Jobs) -> Any:
-            for done, result in enumerate(submit(missing), 1):
-                yield result
-                if progress:
-                    progress(stage, done, len(missing))
+            def work(stage: str, missing: Jobs) -> Any:
+                for done, result in enumerate(submit(missing), 1):
+                    yield result
+                    if progress:
+                        progress(stage, done, len(missing))
 
-        _train(cells, store, work, local=scheduler is None)
-        _score(cells, suite, store, work)
+            _train(cells, store, work, local=scheduler is None, fresh=fresh)
+            reused = _score(cells, suite, store, work, fresh=fresh)
     store.write("run.json", _manifest(suite, cells), indent=1)
-    return write_report(out)
+    results = write_report(out)
+    results.reused = reused
+    for message in results.warnings:
+        warnings.warn(message, stacklevel=2)
+    return results
 
 
-def _train(cells: list[Cell], store: Store, work: Callable[[str, Jobs], Any], *, local: bool) -> None:
+def _train(
+    cells: list[Cell], store: Store, work: Callable[[str, Jobs], Any], *, local: bool, fresh: bool
+) -> None:
     waiting: dict[str, list[Cell]] = {}
     for cell in cells:
         if cell.training:
             key = key_of(cell.training_settings())
-            if network := store.weights(key):
+            if not fresh and (network := store.weights(key)):
                 cell.use(network)
             else:
                 waiting.setdefault(key, []).append(cell)
@@ -90,17 +108,25 @@ def _train(cells: list[Cell], store: Store, work: Callable[[str, Jobs], Any], *,
             cell.use(network)
 
 
-def _score(cells: list[Cell], suite: Suite, store: Store, work: Callable[[str, Jobs], Any]) -> None:
+def _score(
+    cells: list[Cell], suite: Suite, store: Store, work: Callable[[str, Jobs], Any], *, fresh: bool
+) -> int:
+    """Score the cells that are not stored, and return how many were."""
     waiting: dict[str, list[Cell]] = {}
-    for cell in cells:
-        if cell.failure is None and store.cell(key := cell.key(suite)) is None:
+    reused = 0
+    for cell in (cell for cell in cells if cell.failure is None):
+        key = cell.key(suite)
+        if fresh or store.cell(key) is None:
             waiting.setdefault(key, []).append(cell)
+        else:
+            reused += 1
     for key, result in work("scoring", {key: group[0].job(suite) for key, group in waiting.items()}):
         if isinstance(result, Failure):
             for cell in waiting[key]:
                 cell.failure = result
         else:
             store.write(f"cells/{key}.json", {"settings": waiting[key][0].settings(suite), **result})
+    return reused
 
 
 def _manifest(suite: Suite, cells: list[Cell]) -> dict[str, Any]:
@@ -125,6 +151,8 @@ def _locate(cell: Cell, suite: Suite) -> dict[str, Any]:
         entry["failure"] = asdict(cell.failure)
     else:
         entry["key"] = cell.key(suite)
+    if cell.warnings:
+        entry["build_warnings"] = cell.warnings
     if cell.training:
         entry["weights"] = key_of(cell.training_settings())
     return entry

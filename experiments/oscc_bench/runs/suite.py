@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from oscc_agents.toolkit import split_shield
+from oscc_agents.toolkit import split_label, split_shield
 from oscc_bench.runs.environments import make_problem
 from oscc_gym import InputError, Problem
 from oscc_gym.toolkit import look_up, unknown_name, whole_number
@@ -116,7 +116,8 @@ class Suite:
         changes: dict[str, Any] = {}
         if agents is not None:
             own = {entry.name: entry for entry in self.agents}
-            changes["agents"] = [own.get(name) or Entry(name, name) for name in dict.fromkeys(agents)]
+            changes["agents"] = [own.get(name) or Entry(*split_label(name)) for name in dict.fromkeys(agents)]
+            _check_names("agent", [entry.name for entry in changes["agents"]])
         if tasks is not None:
             by_name = {task.name: task for task in self.tasks}
             changes["tasks"] = [look_up("task", name, by_name) for name in dict.fromkeys(tasks)]
@@ -203,7 +204,7 @@ def _task(item: Any, inherited: dict[str, Task], folder: Path) -> Task:
 
 def _entry(item: Any) -> Entry:
     if isinstance(item, str):
-        return Entry(item, item)
+        return Entry(*split_label(item))
     _check_keys(item, _AGENT_KEYS, "agent", required="agent")
     entry = Entry(**{"name": item["agent"], **item})
     if entry.seeds is not None:

@@ -1,77 +1,58 @@
-"""Where jobs run: in this process, in joblib's worker processes, or on a Dask cluster."""
+"""Where jobs run on this machine. A user's code always gets a process that may die."""
 
-import uuid
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
-from functools import partial
+import queue
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from types import TracebackType
 from typing import Any
 
-from oscc_agents.toolkit import require_extra
-from oscc_bench.runs.jobs import CellJob, Failure, TrainJob, perform
-from oscc_gym import InputError
+from oscc_bench.runs.jobs import Failure, Job, perform
+from oscc_bench.runs.process import Process, WorkerLost
 
-Jobs = Mapping[str, TrainJob | CellJob]
+Jobs = Mapping[str, Job]
 Results = Iterator[tuple[str, Any]]
-_CONNECT_SECONDS = 10
 
 
-@contextmanager
-def workers(jobs: int, scheduler: str | None) -> Iterator[Callable[[Jobs], Results]]:
-    """Yield a function that runs jobs and yields each key and result as it is done."""
-    if scheduler is None:
-        yield partial(_on_this_machine, jobs)
-        return
-    require_extra("distributed", "cluster")
-    from distributed import Client
-    from distributed.comm import get_address_host_port
+class LocalWorkers:
+    def __init__(self, count: int, timeout: float | None) -> None:
+        self._processes, self._timeout = [Process() for _ in range(count)], timeout
+        self._idle: queue.LifoQueue[Process] = queue.LifoQueue()
+        for process in self._processes:
+            self._idle.put(process)
+        self._threads = ThreadPoolExecutor(count)
 
+    def run(self, jobs: Jobs) -> Results:
+        """Yield each job's key and result as it is done."""
+        if len(self._processes) == 1:
+            for key, job in jobs.items():
+                yield key, self._apart(job) if job.own_cells else perform(job)
+            return
+        keys = {self._threads.submit(self._apart, job): key for key, job in jobs.items()}
+        for future in as_completed(keys):
+            yield keys[future], future.result()
+
+    def _apart(self, job: Job) -> Any:
+        process = self._idle.get()
+        try:
+            return perform_in(process, job, self._timeout)
+        finally:
+            self._idle.put(process)
+
+    def __enter__(self) -> "LocalWorkers":
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for process in self._processes:
+            process.close()
+
+
+def perform_in(process: Process, job: Job, timeout: float | None) -> Any:
+    """The time allowed is for each cell of a user's code. Starting and compiling do not count."""
     try:
-        get_address_host_port(scheduler)  # A client that is given a malformed address hangs when it closes.
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot reach a Dask scheduler at {scheduler} ({error}); check the address."
-        ) from None
-    with client:
-        yield partial(_on_cluster, client)
-
-
-def _on_this_machine(processes: int, jobs: Jobs) -> Results:
-    if processes == 1:
-        yield from (perform(key, job) for key, job in jobs.items())
-        return
-    waiting = dict(jobs)
-    while waiting:
-        try:
-            for key, result in _in_processes(processes, waiting):
-                del waiting[key]
-                yield key, result
-        except BrokenExecutor:
-            # A process died, and took the pool with it. Those that were running go again, each alone.
-            for key in list(waiting)[:processes]:
-                try:
-                    yield from _in_processes(processes, {key: waiting.pop(key)})
-                except BrokenExecutor:
-                    yield key, Failure("its worker process died")
-
-
-def _in_processes(processes: int, jobs: Jobs) -> Results:
-    from joblib import Parallel, delayed, parallel_config
-
-    calls = [delayed(perform)(key, job) for key, job in jobs.items()]
-    with parallel_config("loky", inner_max_num_threads=1):
-        yield from Parallel(processes, return_as="generator_unordered", batch_size=1, max_nbytes=None)(calls)
-
-
-def _on_cluster(client: Any, jobs: Jobs) -> Results:
-    """The scheduler hands a lost worker's jobs to another, and gives up on a job that kills several."""
-    from distributed import as_completed
-
-    run = uuid.uuid4().hex
-    keys = {client.submit(perform, key, job, key=f"oscc-{key}-{run}"): key for key, job in jobs.items()}
-    for future in as_completed(keys, loop=client.loop):
-        try:
-            yield future.result()
-        except Exception as error:
-            yield keys[future], Failure.of(error)
+        if not (timeout and job.own_cells):
+            return process.call(perform, job)
+        process.call(job.warm_up)
+        return process.call(perform, job, timeout=timeout * job.own_cells)
+    except WorkerLost as error:
+        return Failure(str(error))

@@ -1,26 +1,26 @@
 """An agent's average case: its ratios on seeded instances."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
-from numpy.typing import NDArray
 
-from oscc_agents.toolkit import Declared, Session, play
-from oscc_bench.scoring import statistics
-from oscc_bench.scoring.preparation import active_wrapper, is_randomized, ready_agent
-from oscc_gym import InputError, Problem, problem_of, theory
+from oscc_agents.toolkit import Declared, isolated
+from oscc_bench.scoring import claims, statistics
+from oscc_bench.scoring.preparation import Outcomes, Player
+from oscc_gym import Problem, theory
 from oscc_gym.toolkit import Floats, TestInstances, competitive_ratios, whole_number
 
 MAX_EPISODES = 10_000_000
 _BATCH_ROWS, _BATCH_CELLS = 2048, 4_000_000
 _ADAPTIVE_EPISODES = 8
 
-_Outcomes = dict[str, NDArray[Any]]
+_TRIAL_EPISODES, _LEAST_CHECKED_RUNS = 8, 8
+
+Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +33,15 @@ class Evaluation:
     optimal_ratio: float
     """α*, the best worst case of any deterministic rule."""
     guarantee: float | None
-    """The agent's proven worst case, if it has one."""
+    """The agent's worst case, if it has one. `guarantee_status` says whether that is proven."""
     override_rate: float | None
     """The share of decisions that a shield changed, if there is a shield."""
     in_time_order: bool = False
     """Whether the instances are recorded episodes, which may resemble their neighbours."""
+    guarantee_status: str | None = None
+    """`proven`; `claimed` by an agent of your own; or `broken` by one of these instances."""
+    guarantee_scope: str | None = None
+    """The sequences that it covers, in words."""
 
     @cached_property
     def ratios(self) -> Floats:
@@ -84,6 +88,8 @@ class Evaluation:
             "mean_optimum": float(self.optima.mean()),
             "mean_sold": float(self.sold.mean()),
             "guarantee": self.guarantee,
+            "guarantee_status": self.guarantee_status,
+            "guarantee_scope": self.guarantee_scope,
             "override_rate": self.override_rate,
         }
 
@@ -102,82 +108,97 @@ def evaluate(
     *,
     draws: int = 16,
     deterministic: bool = True,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Evaluation:
     """Score an agent. The seed alone fixes the instances, so every agent meets the same ones.
 
+    The environment, the agent's draws and the global random generators are left as they were.
+
     Args:
         agent: Anything with `predict`, such as an SB3 model, or a name that `oscc_agents.make` knows.
-        env: An environment or a `Setup`. Episodes run side by side on a copy; but if a wrapper may change
-            observations or actions, they run one by one through `env` itself.
+        env: An environment or a `Setup`. Its wrappers are honoured with their statistics frozen, and so
+            are those of an SB3 model's training environment. Behind a wrapper of a single environment,
+            episodes run one by one.
         episodes: The number of instances. A trace plays each of its episodes once, up to this many. The
             adaptive adversary draws nothing, so it is played once, or 8 times against a randomized agent.
         seed: Instance i is the one that `env.reset(seed=seed * 2**32 + i)` deals.
         draws: A randomized agent's profit is its mean over this many runs of each instance, unless it has
-            an exact `expected_profits(prices)`.
+            an exact `expected_profits(prices)` that agrees with them.
         deterministic: Passed on to `predict`.
         progress: Called with the instances done and the instances in all.
     """
-    problem = problem_of(env)
-    instances = TestInstances(problem, seed, whole_number("episodes", episodes, MAX_EPISODES))
-    agent = ready_agent(agent, env, problem)
-    return score(agent, instances, env, draws=draws, deterministic=deterministic, progress=progress)
+    count = whole_number("episodes", episodes, MAX_EPISODES)
+    player = Player.of(agent, env, deterministic)
+    instances = TestInstances(player.stack.problem, seed, count)
+    Declared(player.agent).warn_of_overlap(instances)
+    return score(player, instances, draws, progress)
 
 
 def score(
-    agent: Any,
-    instances: TestInstances,
-    env: Any = None,
-    *,
-    draws: int = 16,
-    deterministic: bool = True,
-    progress: Callable[[int, int], None] | None = None,
+    player: Player, instances: TestInstances, draws: int = 16, progress: Progress | None = None
 ) -> Evaluation:
-    """`evaluate` for an agent that is made already, on instances that other agents may share."""
+    """`evaluate` for an agent that is ready, on instances that other agents may share."""
     TestInstances.require(instances)
-    problem, declared = instances.problem, Declared(agent)
+    problem, declared = instances.problem, Declared(player.agent)
     draws = whole_number("draws", draws, _BATCH_ROWS)
-    wrapper = env and active_wrapper(env)
-    if wrapper and not isinstance(env, gym.Env):
-        raise InputError(f"cannot score through the vector wrapper {wrapper}; pass a single environment.")
-    randomized = (
-        declared.randomized or not deterministic if wrapper else is_randomized(agent, problem, deterministic)
-    )
     in_advance = problem.parts.buyers.in_advance
-    expected_profits = declared.expected_profits if in_advance and not wrapper else None
-    runs = draws if randomized and not expected_profits else 1
-    count = len(instances)
-    if not in_advance:
-        count = min(count, _ADAPTIVE_EPISODES if randomized else 1)
-    declared.reseed(instances.seed)
-    parts: list[_Outcomes] = []
-    done = 0
-    for batch in _batches(islice(instances, count), problem, runs):
-        repeated = [script for script in batch for _ in range(runs)]
-        if wrapper:
-            outcomes = _play_through(agent, env, [s if in_advance else None for s in repeated], deterministic)
-        else:
-            outcomes = play(agent, problem, repeated, deterministic)
-        if expected_profits:
-            outcomes["profit"] = np.array([expected_profits(prices)[-1] for prices in batch])
-        parts.append({name: values.reshape(-1, runs).mean(axis=1) for name, values in outcomes.items()})
-        done += len(batch)
-        if progress:
-            progress(done, count)
-    profits, optima, sold, buyers, overrides = (
-        np.concatenate([part[name] for part in parts])
-        for name in ("profit", "offline_optimum", "sold", "buyers", "overrides")
-    )
-    shielded = declared.overridden is not None or overrides.any()
+    expected_profits = declared.expected_profits if in_advance and player.is_bare else None
+    random = player.plays_at_random(list(islice(instances, _TRIAL_EPISODES)))
+    if expected_profits and declared.built_in:
+        draws = 1
+    elif expected_profits:
+        draws = max(draws, _LEAST_CHECKED_RUNS)
+    outcomes = None if random else _play(player, instances, 1, progress, random=False)
+    if outcomes is None:
+        random, outcomes = True, _play(player, instances, draws, progress, random=True)
+    assert outcomes is not None
+    played, optima = outcomes["profit"], outcomes["offline_optimum"].mean(axis=1)
+    guarantee = player.guarantee
+    if guarantee and not guarantee.proven and random:
+        guarantee = replace(guarantee, in_expectation=True)
+    if expected_profits:
+        with isolated(player.agent, instances.seed):
+            expected = np.array(
+                [expected_profits(prices.copy())[-1] for prices in instances], dtype=np.float64
+            )
+        if declared.built_in or claims.expectations_hold(expected, played, optima, random):
+            played = expected[:, None]
+    if guarantee and guarantee.in_expectation and not in_advance:
+        guarantee = None  # Such a guarantee fails against buyers who see the answers.
+    guarantee = claims.checked(guarantee, played, optima, instances)
+    shielded = declared.overridden is not None or player.stack.shield is not None
     return Evaluation(
-        profits,
+        played.mean(axis=1),
         optima,
-        sold,
+        outcomes["sold"].mean(axis=1),
         theory.optimal_threshold(problem.setup).ratio,
-        None if wrapper else declared.guarantee_on(problem),
-        float(overrides.sum() / buyers.sum()) if shielded else None,
+        guarantee.ratio if guarantee else None,
+        float(outcomes["overrides"].sum() / outcomes["buyers"].sum()) if shielded else None,
         in_time_order=instances.in_time_order,
+        guarantee_status=guarantee.status if guarantee else None,
+        guarantee_scope=guarantee.scope if guarantee else None,
     )
+
+
+def _play(
+    player: Player, instances: TestInstances, runs: int, progress: Progress | None, *, random: bool
+) -> Outcomes | None:
+    """Return a row of `runs` outcomes for each instance, or None if the agent turns out to be `random`."""
+    problem, count = instances.problem, len(instances)
+    if not problem.parts.buyers.in_advance:
+        count = min(count, _ADAPTIVE_EPISODES if random else 1)
+    parts, done = [], 0
+    with isolated(player.agent, instances.seed):
+        for batch in _batches(islice(instances, count), problem, runs):
+            outcomes, drew = player.play_and_watch([script for script in batch for _ in range(runs)])
+            if drew and not random:
+                return None
+            parts.append(outcomes)
+            done += len(batch)
+            if progress:
+                progress(done, count)
+    names = "profit", "offline_optimum", "sold", "buyers", "overrides"
+    return {name: np.concatenate([part[name] for part in parts]).reshape(-1, runs) for name in names}
 
 
 def _batches(instances: Iterable[Floats], problem: Problem, runs: int) -> Iterator[list[Floats]]:
@@ -192,21 +213,3 @@ def _batches(instances: Iterable[Floats], problem: Problem, runs: int) -> Iterat
             batch = []
     if batch:
         yield batch
-
-
-def _play_through(agent: Any, env: Any, sequences: list[Floats | None], deterministic: bool) -> _Outcomes:
-    """Play one episode after another, through the environment's own wrappers."""
-    rows = []
-    for prices in sequences:
-        observation, _ = env.reset(options=None if prices is None else {"prices": prices})
-        session, buyers, overrides, terminated = Session(agent, deterministic), 0, 0, False
-        while not terminated:
-            action = session.decide(np.asarray(observation)[None])[0]
-            observation, _, terminated, truncated, info = env.step(action)
-            if truncated and not terminated:
-                raise InputError("a wrapper cut an episode short, so it has no ratio; remove the time limit.")
-            buyers += 1
-            overrides += bool(info.get("overridden") or np.any(Declared(agent).overridden))
-        rows.append({**info, "buyers": buyers, "overrides": overrides})
-    names = "profit", "offline_optimum", "sold", "buyers", "overrides"
-    return {name: np.array([row[name] for row in rows], dtype=np.float64) for name in names}

@@ -12,6 +12,9 @@ from oscc_gym.parts.mechanisms.base import Mechanism, running_mean
 from oscc_gym.setups import Setup
 from oscc_gym.state import Book, Terms
 
+_FARTHEST = 10.0
+"""A Gaussian policy overshoots, and is clipped. An action beyond this is more likely a price in money."""
+
 
 @inlined
 def posted_price(terms: Terms, action: float) -> float:
@@ -27,7 +30,7 @@ class Posting(Mechanism):
         ("revenue", np.float64),
     )
     task = "post prices"
-    expected_action = "post one number in [-1, 1]"
+    expected_action = "post one number from -1 (p_min) to 1 (p_max)"
     price_name = "posted price"
     shows_offer = False
     step_info = ("revenue",)
@@ -59,7 +62,7 @@ class Posting(Mechanism):
     @staticmethod
     @inlined
     def checked(action: float) -> float:
-        return action if abs(action) <= 1.0 else np.nan
+        return min(max(action, -1.0), 1.0) if abs(action) <= _FARTHEST else np.nan
 
     @staticmethod
     @inlined

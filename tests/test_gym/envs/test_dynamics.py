@@ -85,7 +85,7 @@ def test_a_refused_buyers_value_stays_hidden():
     ("env_id", "action"),
     [
         *[("OSCC/Random-v0", action) for action in (2, -1, 0.5, np.nan, None, "1", [0, 1])],
-        *[("OSCC/PostedPrice-v0", action) for action in ([1.5], [np.nan], [0.0, 0.0])],
+        *[("OSCC/PostedPrice-v0", action) for action in ([250.0], [np.inf], [np.nan], [0.0, 0.0])],
     ],
 )
 def test_an_invalid_action_changes_nothing(env_id, action):

@@ -1,0 +1,1 @@
+"""From plain functions and wrapped environments to agents that read raw observations."""
