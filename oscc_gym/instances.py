@@ -62,6 +62,10 @@ class Instances:
                 self._kept_buyers += len(script)
             yield script
 
+    def prices(self) -> Iterator[Floats]:
+        """Yield each instance's offers, without whatever else its script holds."""
+        return map(self.problem.parts.buyers.offers, self)
+
     def _script(self, index: int) -> Floats:
         if self._listed is not None:
             return self._listed[index]

@@ -87,7 +87,7 @@ class Problem:
         buyers = self.parts.buyers
         if not buyers.in_advance:
             raise InputError("the adaptive adversary has no instances in advance; use other arrivals.")
-        return np.asarray(buyers.scripts(self.arrivals, self.setup, self.horizon, [rng])[0])
+        return buyers.offers(np.asarray(buyers.scripts(self.arrivals, self.setup, self.horizon, [rng])[0]))
 
     def describe(self) -> dict[str, Any]:
         """Return plain values for all that decides an episode and how it is seen, the reward apart."""

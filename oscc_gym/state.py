@@ -27,6 +27,7 @@ BOOK_FIELDS: Fields = [
     ("terms", np.uint32),  # This seller's row in the tables of terms and of marginal costs.
     ("time", np.uint32),  # The periods gone by. Each brings one buyer at most.
     ("sold", np.uint32),
+    ("begun", np.bool_),  # Whether any buyer has been served.
     ("over", np.bool_),
 ]
 

@@ -5,7 +5,7 @@ from oscc_gym.arrivals.base import Arrivals
 from oscc_gym.arrivals.laws import Band, Empirical
 from oscc_gym.arrivals.mixtures import Mixed, RandomLength
 from oscc_gym.arrivals.stochastic import Independent, Markov, MeanReverting, Shuffled
-from oscc_gym.arrivals.trace import Trace
+from oscc_gym.arrivals.trace import Periods, Trace
 
 __all__ = [
     "Adaptive",
@@ -16,6 +16,7 @@ __all__ = [
     "Markov",
     "MeanReverting",
     "Mixed",
+    "Periods",
     "RandomLength",
     "Shuffled",
     "Staircase",

@@ -71,7 +71,7 @@ class _Uniform:
         return np.asarray(np.maximum(overlap, 0.0) / (self.high - self.low))
 
 
-class _Atoms:
+class Atoms:
     """Finitely many prices with their weights."""
 
     def __init__(self, prices: Floats, weights: Floats | None = None) -> None:
@@ -110,8 +110,8 @@ class _Truncated:
             raise _no_mass(setup)
 
     @cached_property
-    def _grid(self) -> _Atoms:
-        return _Atoms(self.quantile((np.arange(_QUANTILES) + 0.5) / _QUANTILES))
+    def _grid(self) -> Atoms:
+        return Atoms(self.quantile((np.arange(_QUANTILES) + 0.5) / _QUANTILES))
 
     def quantile(self, shares: Floats) -> Floats:
         return np.asarray(np.clip(self.inverse(self.start + shares * self.mass), self.low, self.high))
@@ -133,20 +133,20 @@ def cut_to_range(law: Any, setup: Setup) -> PriceLaw:
     """Return a `Band`, an `Empirical` or a `scipy.stats` law, conditioned on the price range."""
     if isinstance(law, Band):
         low, high = np.interp([law.low, law.high], [0, 1], [setup.p_min, setup.p_max]).tolist()
-        return _Uniform(low, high) if low < high else _Atoms(np.array([low]))
+        return _Uniform(low, high) if low < high else Atoms(np.array([low]))
     if isinstance(law, Empirical):
         prices, weights = law.prices, np.ones(len(law.prices))
     elif _is_discrete(law):
         prices = _support(law, setup)
         weights = law.pmf(prices)
     elif setup.p_min == setup.p_max:
-        return _Atoms(np.array([setup.p_min]))
+        return Atoms(np.array([setup.p_min]))
     else:
         return _Truncated(law, setup)
     inside = (prices >= setup.p_min) & (prices <= setup.p_max) & (weights > 0)
     if not inside.any():
         raise _no_mass(setup)
-    return _Atoms(prices[inside], weights[inside])
+    return Atoms(prices[inside], weights[inside])
 
 
 def _method(law: Any, classic: str, modern: str) -> Any:

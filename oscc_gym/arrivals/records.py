@@ -10,7 +10,7 @@ from oscc_gym.arrivals.adversaries import Adaptive, Staircase, ThresholdAttack
 from oscc_gym.arrivals.laws import Band, Empirical
 from oscc_gym.arrivals.mixtures import Mixed, RandomLength
 from oscc_gym.arrivals.stochastic import Independent, Markov, MeanReverting, Shuffled
-from oscc_gym.arrivals.trace import Trace
+from oscc_gym.arrivals.trace import Periods, Trace
 from oscc_gym.errors import InputError
 
 _ARGUMENTS: dict[type, Callable[[Any], list[Any]]] = {
@@ -19,6 +19,7 @@ _ARGUMENTS: dict[type, Callable[[Any], list[Any]]] = {
     Independent: lambda own: list(own.laws),
     Markov: lambda own: [own.laws, own.transitions],
     Mixed: lambda own: [own.kinds],
+    Periods: lambda own: [own.sequences(), own.window, own.earlier, own.stride],
     RandomLength: lambda own: [own.arrivals, own.lengths],
     Shuffled: lambda own: [own.prices],
     ThresholdAttack: lambda own: [own.thresholds],

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from oscc_gym._numeric import Floats
 from oscc_gym.arrivals.base import Forecast, continuation_of
-from oscc_gym.arrivals.laws import Empirical, cut_to_range
+from oscc_gym.arrivals.laws import Atoms, Empirical, PriceLaw, cut_to_range
 from oscc_gym.errors import InputError
 from oscc_gym.limits import whole_number
 from oscc_gym.setups import Setup, as_prices
@@ -62,8 +62,11 @@ class Trace:
         """Fit independent buyers to the record: its prices pooled, and its episodes' lengths."""
         if self.earlier is not None:
             return self.earlier.forecast(setup, horizon)
-        laws = [(cut_to_range(Empirical(self.prices), setup),)] * int(self._lengths.max())
+        laws = [(self._pooled(setup),)] * int(self._lengths.max())
         return Forecast(laws, np.ones((1, 1)), np.ones(1), continuation_of(self._lengths))
+
+    def _pooled(self, setup: Setup) -> PriceLaw:
+        return cut_to_range(Empirical(self.prices), setup)
 
     def digest(self) -> str:
         """Return a hash of the prices and of how they are cut."""
@@ -71,3 +74,38 @@ class Trace:
 
     def __repr__(self) -> str:
         return f"Trace({len(self)} episodes from {len(self.prices)} prices)"
+
+
+class Periods(Trace):
+    """A `Trace` in calendar time. A price of 0 is a period with no buyer, which passes with no step.
+
+    Args:
+        stride: The periods between the starts of two windows. A window with no buyer is left out.
+    """
+
+    def __init__(
+        self,
+        episodes: Iterable[ArrayLike],
+        window: int | None = None,
+        earlier: Trace | None = None,
+        stride: int = 1,
+    ) -> None:
+        super().__init__(episodes, window, earlier)
+        self.stride = whole_number("stride", stride)
+        buyers = np.append(0, np.cumsum(self.prices != 0))
+        kept = buyers[self._starts + self._lengths] > buyers[self._starts]
+        if window is not None:
+            firsts = np.append(0, self._cuts)
+            kept &= (self._starts - firsts[np.searchsorted(firsts, self._starts, "right") - 1]) % stride == 0
+        if not kept.any() or (window is None and not kept.all()):
+            raise InputError("a trace needs at least one episode, and a price in each.")
+        self._starts, self._lengths = self._starts[kept], self._lengths[kept]
+
+    def _pooled(self, setup: Setup) -> PriceLaw:
+        return Atoms(self.prices)
+
+    def digest(self) -> str:
+        return hashlib.sha256(super().digest().encode() + self._starts.tobytes()).hexdigest()
+
+    def __repr__(self) -> str:
+        return f"Periods({len(self)} episodes from {len(self.prices)} periods)"

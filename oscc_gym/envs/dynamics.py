@@ -77,6 +77,7 @@ def dynamics_of(parts: Parts) -> Dynamics:
         margin = close(book, terms, action, sale) - costs[book.sold]
         gain = sale * margin + 0.0  # A factor, since a branch here is unpredictable; the 0 mends −0.
         book.time += 1
+        book.begun = True
         book.sold += sale
         book.profit += gain
         return Deal(book.offer, sale, gain, book.optimum)

@@ -20,9 +20,9 @@ class TraceEnv(SellingEnv):
     """`SellingEnv` on recorded prices. Each reset replays one episode, chosen at random.
 
     ## Arguments
-    - `prices`: a file, a `History`, an array, or a list of arrays with one for each episode.
-    - `column`, `group`: as for `read_history`. For its other options, read the file first.
-    - `window`, `outside`: as for `cut_episodes`. With no window or group, the series is one episode.
+    - `prices`: what `read_history` takes, with any of its options, such as `column`, `where` and `group`;
+      or a `History`, an array, or a list of arrays with one for each episode.
+    - `window`, `periods`, `split`, `outside`: as for `cut_episodes`. With a split, the later part is played.
     - `p_min=None`, `p_max=None` and `horizon=None` take these from the data.
 
     Offers that cannot cover the first unit's cost are dropped, with a warning that counts them.
@@ -55,25 +55,20 @@ class TraceVectorEnv(SellingVectorEnv):
         )
 
 
-def _recorded_problem(
-    *,
-    prices: Any = None,
-    column: str | int | None = None,
-    group: str | int | None = None,
-    window: int | None = None,
-    outside: str = "refuse",
-    **kwargs: Any,
-) -> Problem:
+def _recorded_problem(*, prices: Any = None, **kwargs: Any) -> Problem:
+    reading = _taken(kwargs, "column", *read_history.__kwdefaults__ or ())
+    cutting = _taken(kwargs, "window", "periods", "split", "outside")
     if prices is None:
         if kwargs.get("arrivals") is not None:
             return build_problem(**kwargs)
         raise InputError(
             "OSCC/Trace-v0 needs prices; pass prices='file.csv' with column='Price', or an array."
         )
-    if isinstance(prices, str | os.PathLike):
-        history = read_history(prices, column, group=group)
-    elif column is not None or group is not None:
-        raise InputError("column and group choose from a file; leave them out when prices is not one.")
+    is_table = type(prices).__module__.startswith("pandas") and hasattr(prices, "iloc")
+    if isinstance(prices, str | os.PathLike) or is_table:
+        history = read_history(prices, **reading)
+    elif reading:
+        raise InputError(f"{next(iter(reading))} chooses from a file; leave it out when prices is not one.")
     else:
         history = _as_history(prices)
     market = {name: kwargs.pop(name) for name in ("cost", "k", "p_min", "p_max", "horizon") if name in kwargs}
@@ -82,11 +77,15 @@ def _recorded_problem(
         market |= setup
     elif setup:
         market |= {"cost": setup.cost, "k": setup.k, "p_min": setup.p_min, "p_max": setup.p_max}
-    episodes = cut_episodes(history, window=window, outside=outside, **market)
+    episodes = cut_episodes(history, **cutting, **market)
     if remarks := history.remarks() + episodes.remarks():
         warnings.warn(f"{'; '.join(remarks)}.", PriceFileWarning, stacklevel=2)
     kwargs |= {"setup": episodes.setup, "arrivals": episodes.test.arrivals, "horizon": episodes.test.horizon}
     return build_problem(**kwargs)
+
+
+def _taken(arguments: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := arguments.pop(name, None)) is not None}
 
 
 def _as_history(prices: Any) -> History:

@@ -6,6 +6,7 @@ from oscc_gym.errors import look_up
 from oscc_gym.parts.buyers.adaptive import AdaptiveBuyers
 from oscc_gym.parts.buyers.base import Buyers
 from oscc_gym.parts.buyers.generated import GeneratedBuyers
+from oscc_gym.parts.buyers.periodic import PeriodicBuyers
 from oscc_gym.parts.buyers.recorded import RecordedBuyers
 from oscc_gym.parts.features.basic import Features
 from oscc_gym.parts.features.rich import RichFeatures
@@ -29,6 +30,7 @@ __all__ = [
 
 BUYERS: dict[str, Buyers] = {
     "adaptive": AdaptiveBuyers(),
+    "periodic": PeriodicBuyers(),
     "recorded": RecordedBuyers(),
     "generated": GeneratedBuyers(),
 }

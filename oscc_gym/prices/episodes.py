@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oscc_gym._numeric import Bools, Floats, Ints
-from oscc_gym.arrivals import Trace
+from oscc_gym.arrivals import Periods, Trace
 from oscc_gym.costs import CostLike
 from oscc_gym.errors import InputError, unknown_name
 from oscc_gym.limits import whole_number
-from oscc_gym.prices import dates
 from oscc_gym.prices.history import History
+from oscc_gym.prices.splitting import split_rows
 from oscc_gym.problem import Problem
 from oscc_gym.setups import Setup, as_prices
 
@@ -23,12 +23,12 @@ class Episodes:
     """A history, ready to use. Without a split, `train` and `test` hold the same prices."""
 
     train: Problem
-    """The earlier part. With `window`, every run of that many prices is an episode."""
+    """The earlier part. With `window` or `periods`, its episodes overlap."""
     test: Problem
     """The later part, in episodes that do not overlap. An agent made for it is fitted on the earlier part."""
     is_split: bool
     unsellable: int
-    """Offers dropped because they do not cover the first unit's cost."""
+    """Offers left out because they do not cover the first unit's cost."""
     below: int
     above: int
     """Offers under and over the price range."""
@@ -38,6 +38,8 @@ class Episodes:
     """Offers in no episode: after the last whole window, or in a group that spans the split."""
     earlier: "Episodes | None" = None
     """The earlier part alone, with its own counts."""
+    later_outside: float = 0.0
+    """The share of the later part's offers that were outside the range."""
 
     @property
     def setup(self) -> Setup:
@@ -62,6 +64,8 @@ class Episodes:
                 f"below {setup.p_min:g} and {self.above} above {setup.p_max:g}, "
                 "so the guarantee no longer covers the raw series"
             )
+        if self.later_outside > 0.1:
+            sentences[-1] += f"; that is {self.later_outside:.0%} of those scored, so the scores mean little"
         if self.left_out:
             sentences.append(f"left out {self.left_out} offer(s) that belong to no whole episode")
         return sentences
@@ -75,17 +79,19 @@ def cut_episodes(
     p_max: float | None = None,
     *,
     window: int | None = None,
+    periods: int | None = None,
     split: float | str | None = None,
     outside: str = "refuse",
     horizon: int | None = None,
     posted: bool = False,
 ) -> Episodes:
-    """Cut a history into episodes: by its groups, by `window`, or else as one sequence.
+    """Cut a history into episodes: by its groups, each by `window` or `periods`, or else as one sequence.
 
     Args:
         history: From `read_history`, or prices in time order.
         p_min, p_max: By default the lowest sellable and the highest price of the earlier part.
-        window: The buyers in each episode.
+        window: The sellable offers in each episode.
+        periods: The rows in each episode. One with no sellable offer passes with no sale.
         split: The earlier part's share of the rows, or the first date of the later part.
         outside: "refuse", "clip" or "drop" the prices outside the range.
         horizon: The nominal horizon; by default the median length of the earlier part's episodes.
@@ -94,9 +100,15 @@ def cut_episodes(
     if outside not in OUTSIDE:
         raise unknown_name("choice for outside", outside, OUTSIDE)
     history = history if isinstance(history, History) else History(as_prices(history))
-    if window is not None and history.groups is not None:
-        raise InputError("episodes are cut either by window or by group; pass only one of them.")
-    prices, (earlier, later) = history.prices, _parts(history, split)
+    if window is not None and periods is not None:
+        raise InputError("episodes are cut either by window or by periods; pass only one of them.")
+    history = history.every_period or history if periods is not None else history
+    length = (
+        None
+        if window is periods is None
+        else whole_number("window" if periods is None else "periods", periods or window)
+    )
+    prices, (earlier, later) = history.prices, split_rows(history, split, length, periods)
     unpriced = Setup(cost, k, 1e100, 1e100)
     sellable = prices > unpriced.marginal_costs[0]
     known = prices[earlier & sellable]
@@ -120,72 +132,55 @@ def cut_episodes(
             "--p-max (in Python outside=, p_min= and p_max=, where None takes the data's range)."
         )
     kept = used & ~(below | above) if outside == "drop" else used
-    prices = np.clip(prices, setup.p_min, setup.p_max)
-    first, second = (_sequences(prices, history.groups, part & kept, window) for part in (earlier, later))
-    scored = (
-        second if window is None else list(second[0][: len(second[0]) // window * window].reshape(-1, window))
+    prices = np.where(kept, np.clip(prices, setup.p_min, setup.p_max), 0.0)
+    first, second = (
+        _sequences(prices, history.groups, part & (kept | bool(periods)), length) for part in (earlier, later)
     )
-    if horizon is None:
-        horizon = window or int(np.median([len(sequence) for sequence in first]))
-    recorded = Trace(first, window)
+    scored = (
+        second
+        if length is None
+        else [run[n : n + length] for run in second for n in range(0, len(run) - length + 1, length)]
+    )
+    scored = [episode for episode in scored if episode.any()]
+    if not scored:
+        raise InputError("no whole episode has a sellable offer; move --split, or lower the cost.")
+    horizon = (
+        horizon if horizon is not None else length or int(np.median([len(sequence) for sequence in first]))
+    )
+    recorded = Periods(first, periods, stride=_stride(history, periods)) if periods else Trace(first, window)
     train = Problem(setup, recorded, horizon, posted=posted)
-    test = train.replace(arrivals=Trace(scored, earlier=None if split is None else recorded))
+    test = train.replace(arrivals=type(recorded)(scored, earlier=None if split is None else recorded))
 
     def counts(part: Bools) -> tuple[int, int, int]:
-        return int((part & ~sellable).sum()), int((part & below).sum()), int((part & above).sum())
+        unsellable = ~sellable & ~np.isnan(history.prices)
+        return int((part & unsellable).sum()), int((part & below).sum()), int((part & above).sum())
 
-    left_out = int((sellable & ~used).sum()) + sum(map(len, second)) - sum(map(len, scored))
-    alone = Episodes(train, train, False, *counts(earlier), outside, 0)
-    return Episodes(train, test, split is not None, *counts(np.ones_like(earlier)), outside, left_out, alone)
-
-
-def _parts(history: History, split: float | str | None) -> tuple[Bools, Bools]:
-    """Return which rows are earlier and which later. Every earlier row comes before every later one."""
-    rows = np.arange(len(history.prices))
-    if split is None:
-        return rows >= 0, rows >= 0
-    cut = _first_later_row(history, split)
-    starts = ends = rows
-    if history.groups is not None:
-        starts, ends = np.full(len(rows), len(rows)), np.zeros_like(rows)
-        np.minimum.at(starts, history.groups, rows)
-        np.maximum.at(ends, history.groups, rows)
-        starts, ends = starts[history.groups], ends[history.groups]
-        # A group in progress goes whole to the later part, unless other groups overlap its start.
-        begun = int(starts[ends >= cut].min(initial=cut))
-        cut = cut if ((starts < begun) & (ends >= begun)).any() else begun
-    if not (ends < cut).any() or not (starts >= cut).any():
-        raise InputError(f"the split {split!r} leaves one part without prices; move it.")
-    return ends < cut, starts >= cut
-
-
-def _first_later_row(history: History, split: float | str) -> int:
-    if not isinstance(split, str):
-        if not 0 < split < 1:
-            raise InputError(f"split must be a share between 0 and 1, or a date, got {split!r}.")
-        return round(split * len(history.prices))
-    moment = dates.moment(split, "ymd")
-    if moment is None:
-        raise InputError(
-            f"cannot read the split {split!r}; give a share such as 0.7, or a date such as 2022-01-31."
-        )
-    if history.dates is None:
-        raise InputError("the prices have no dates to split by; give the split as a share, such as 0.7.")
-    return int(np.searchsorted(history.dates.astype(np.int64), moment))
-
-
-def _sequences(prices: Floats, groups: Ints | None, chosen: Bools, window: int | None) -> list[Floats]:
-    """Return the chosen prices as one sequence, or as one for each group in order of first appearance."""
-    needed = 1 if window is None else whole_number("window", window)
-    if chosen.sum() < needed:
-        raise InputError(
-            f"a part of the history has {chosen.sum()} usable price(s), and an episode needs {needed}; "
-            "shorten --window, move --split or widen the range."
-        )
-    if groups is None:
-        return [prices[chosen]]
-    _, firsts, labels, counts = np.unique(
-        groups[chosen], return_index=True, return_inverse=True, return_counts=True
+    left_out = int((sellable & ~used).sum() + (kept & later).sum()) - sum(map(np.count_nonzero, scored))
+    alone, changed = (
+        Episodes(train, train, False, *counts(earlier), outside, 0),
+        (below | above)[later & sellable].mean(),
     )
+    return Episodes(
+        train, test, split is not None, *counts(np.ones_like(earlier)), outside, left_out, alone, changed
+    )
+
+
+def _stride(history: History, periods: int) -> int:
+    """Training episodes of whole days begin when the scored ones do, so that time tells the hour."""
+    if history.dates is None or len(times := np.unique(history.dates)) < 2:
+        return 1
+    per_day = np.timedelta64(1, "D") / np.median(np.diff(times))
+    return periods if per_day > 1 and periods % per_day == 0 else 1
+
+
+def _sequences(prices: Floats, groups: Ints | None, chosen: Bools, length: int | None) -> list[Floats]:
+    """Return the chosen prices as one sequence, or as one for each group in order of first appearance."""
+    labels = np.zeros(chosen.sum(), np.int64) if groups is None else groups[chosen]
+    _, firsts, counts = np.unique(labels, return_index=True, return_counts=True)
+    if counts.max(initial=0) < (length or 1):
+        raise InputError(
+            f"a part of the history has {counts.max(initial=0)} usable price(s) in a row, and an episode "
+            f"needs {length or 1}; shorten --window or --periods, move --split or widen the range."
+        )
     sequences = np.split(prices[chosen][np.argsort(labels, kind="stable")], np.cumsum(counts)[:-1])
     return [sequences[index] for index in np.argsort(firsts)]

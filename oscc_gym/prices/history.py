@@ -1,7 +1,8 @@
 """What was understood of a price file."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +32,15 @@ class History:
     order: str = "as in the file"
     skipped: tuple[tuple[int, str], ...] = ()
     """Each row that gave no price: its line, row or record number, and why."""
-    assumptions: tuple[str, ...] = field(default=())
+    assumptions: tuple[str, ...] = ()
+    local_dates: NDArray[np.datetime64] | None = None
+    """The times as the file writes them. `dates` are in UTC where it gives offsets."""
+    every_period: "History | None" = None
+    """The same with a NaN for each dated row that has no price, if there are any."""
+
+    def rows(self, chosen: Any) -> "History":
+        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **{name: values[chosen] for name, values in arrays.items()})
 
     def remarks(self, *, every_row: bool = False) -> list[str]:
         """Return a sentence for each kind of skipped row, and for each assumption."""
@@ -46,4 +55,5 @@ class History:
             sentences.append(
                 f"skipped {len(numbers)} {noun} ({reason}): {noun} {', '.join(map(str, named))}{rest}"
             )
-        return [*sentences, *self.assumptions]
+        moved = [f"the rows were {self.order}"] if ", now " in self.order else []
+        return [*sentences, *moved, *self.assumptions]

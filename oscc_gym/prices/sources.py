@@ -1,112 +1,146 @@
-"""A file's bytes and text, and the rows of cells that every format is brought to."""
+"""From a file to its sheets. The content tells the format."""
 
-import codecs
-import datetime
+import gzip
+import io
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from oscc_gym.errors import InputError
-from oscc_gym.limits import MAX_FILE_BYTES
-from oscc_gym.prices.numbers import Cell
+from oscc_gym.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_SHEET_CELLS
+from oscc_gym.prices.delimited import decode, delimited_sheet
+from oscc_gym.prices.records import json_sheets, looks_like_json
+from oscc_gym.prices.sheets import Sheet, frame_sheet
 
-Row = tuple[int, list[Cell]]
-"""A line, row or record number, and its cells."""
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp850",
-    "mac_roman",
-    "cp1253",
-    "cp1254",
-    "cp932",
-    "gb18030",
-    "cp949",
-    "cp950",
+_OTHER_FORMATS = re.compile(
+    rb"(?P<PDF>%PDF)|(?P<bzip2>BZh\d1AY)|(?P<xz>\xfd7zXZ)|(?P<Zstandard>\x28\xb5\x2f\xfd)|(?P<RAR>Rar!)"
+    rb"|(?P<_7z>7z\xbc\xaf)|(?P<Feather>ARROW1|FEA1)|(?P<HDF5>\x89HDF)|(?P<SQLite>SQLite format)"
+    rb"|(?P<NumPy>\x93NUMPY)|(?P<pickle>\x80[\x02-\x05])|(?P<tar>(?s:.{257})ustar)"
 )
+_MARKUP = re.compile(r"(?is)\s*(?:(?P<HTML><(!doctype html|html|table))|(?P<XML><\?xml|<!--|<\w.*?</\w))")
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """Rows that can be gone through more than once."""
+@dataclass
+class Source:
+    encoding: str | None
+    separator: str | None
+    column: str
+    """The name that is looked for, which can tell code pages apart."""
+    notes: list[str]
 
-    rows: Callable[[], Iterator[Row]]
-    layout: str
-    separator: str | None = None
-    names: list[str] | None = None
-    """The columns' names, where the format gives them apart from the rows."""
+    def sheets(self, source: Any) -> dict[str, Sheet]:
+        if isinstance(source, pd.DataFrame | pd.Series):
+            return {"": frame_sheet(source, type(source).__name__)}
+        try:
+            with Path(source).open("rb") as file:
+                return self._open(_read(file), depth=0)
+        except (OSError, TypeError) as error:
+            raise InputError(
+                f"cannot read it: {getattr(error, 'strerror', error)}; check the path."
+            ) from None
+
+    def _open(self, data: bytes, depth: int) -> dict[str, Sheet]:
+        if data.startswith(b"\x1f\x8b") and depth < 2:
+            with _opening("gzip"):
+                data = _read(gzip.GzipFile(fileobj=io.BytesIO(data)))
+            return self._open(data, depth + 1)
+        if data.startswith(b"PK\x03\x04"):
+            with _opening("a spreadsheet or a zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+                is_workbook = {"[Content_Types].xml", "mimetype"} & set(archive.namelist())
+                _check_size(archive, MAX_FILE_BYTES * (2 if is_workbook else 1))
+                return _workbook(data) if is_workbook else self._members(archive, depth)
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            return _workbook(data)
+        if data.startswith(b"PAR1"):
+            return {"": _parquet(data)}
+        _refuse(_OTHER_FORMATS.match(data))
+        text, encoding = decode(data, self.encoding, self.column, self.notes)
+        _refuse(_MARKUP.match(text[:5000]))
+        if looks_like_json(text) and self.separator is None:
+            return json_sheets(text, encoding)
+        return {"": delimited_sheet(text, encoding, self.separator, self.notes)}
+
+    def _members(self, archive: zipfile.ZipFile, depth: int) -> dict[str, Sheet]:
+        sheets = {}
+        for name in archive.namelist():
+            if not re.search(r"(?i)/$|(^|/)(\.|__MACOSX|readme|licen[cs]e)|\.(pdf|md|png)$", name):
+                data = archive.read(name)
+                if data.startswith(b"\x1f\x8b") or depth:  # Each would get the size limit anew.
+                    raise InputError(f"it has {name!r} packed twice; unpack it first.")
+                for inner, sheet in self._open(data, depth + 1).items():
+                    sheets[f"{name} {inner}".strip()] = replace(sheet, layout=f"{name}: {sheet.layout}")
+        return sheets
 
 
-def read_bytes(path: Path) -> bytes:
-    too_large = InputError(
-        f"the file is above the limit of {MAX_FILE_BYTES >> 20} MB; export fewer rows or columns."
-    )
+def _read(file: Any) -> bytes:
+    chunks, size = [], 0
+    while chunk := file.read(2**22):  # Neither a pipe nor packed data has a size to check beforehand.
+        chunks.append(chunk)
+        if (size := size + len(chunk)) > MAX_FILE_BYTES:
+            raise _too_large(MAX_FILE_BYTES)
+    return b"".join(chunks)
+
+
+def _too_large(limit: int) -> InputError:
+    return InputError(f"its content is above the limit of {limit >> 20} MB; export fewer rows or columns.")
+
+
+def _refuse(found: re.Match[Any] | None) -> None:
+    if found:
+        name = next(name for name, text in found.groupdict().items() if text).lstrip("_")
+        raise InputError(f"its format is {name}, which is not read; save the prices as CSV, xlsx or JSON.")
+
+
+@contextmanager
+def _opening(kind: str) -> Iterator[None]:
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise too_large
-        data = bytearray()
-        with path.open("rb") as file:
-            while chunk := file.read(2**22):  # A pipe has no size to check beforehand.
-                data += chunk
-                if len(data) > MAX_FILE_BYTES:
-                    raise too_large
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}; check the path.") from None
-    if not data.strip():
-        raise InputError("the file is empty; export it again.")
-    return bytes(data)
+        yield
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # Damage shows as any error, and as a panic in a library's Rust.
+        raise InputError(f"cannot open it as {kind} ({error}); export it again.") from None
 
 
-def decode(data: bytes, encoding: str | None, wanted: str, assumptions: list[str]) -> tuple[str, str]:
-    """Return the text and its encoding. `wanted` is a column name, which can tell code pages apart."""
-    encoding = encoding or next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and data[:400].count(0) > len(data[:400]) / 4:
-        encoding = "utf-16-be" if data[:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"
+def _parquet(data: bytes) -> Sheet:
     try:
-        text = data.decode(encoding or "utf-8")
-    except (UnicodeError, LookupError) as error:
-        if encoding:
-            raise InputError(f"cannot read it as {encoding} ({error}); pass the right --encoding.") from None
-        encoding = _code_page(data[:100_000], wanted)
-        text = data.decode(encoding, errors="replace")
-        assumptions.append(f"the file is not UTF-8, so it was read as {encoding}; if not, pass --encoding")
-    if len(re.findall(r"[\x00-\x08]", text[:2000])) > 3:
-        raise InputError("it is neither text nor a spreadsheet; save it as CSV, xlsx or JSON.")
-    text = text.lstrip("\ufeff").rstrip("\x1a")
-    fenced = re.fullmatch(r"\s*```\w*(.*)```\s*", text, re.DOTALL) if "```" in text[:100] else None
-    return fenced[1] if fenced else text, encoding or "utf-8"
+        from pyarrow import parquet
+    except ImportError:
+        raise InputError("it is Parquet, which needs an extra: pip install 'oscc-gym[parquet]'") from None
+    with _opening("Parquet"):
+        file = parquet.ParquetFile(io.BytesIO(data))
+        size = sum(file.metadata.row_group(n).total_byte_size for n in range(file.num_row_groups))
+        if size > MAX_FILE_BYTES or file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS // 8:
+            raise _too_large(MAX_FILE_BYTES)
+        return frame_sheet(file.read(use_threads=False).to_pandas(use_threads=False), "Parquet")
 
 
-def _code_page(sample: bytes, wanted: str) -> str:
-    for name in _CODE_PAGES if not wanted.isascii() else ():
-        if wanted.casefold() in sample.decode(name, errors="replace").casefold():
-            return name
-    if not re.search(rb"[\x80-\xff]{3}", sample):  # Lone accents and signs are too little to detect from.
-        return "cp1252"
-    import charset_normalizer
-
-    best = charset_normalizer.from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
-    return best.encoding if best else "cp1252"
+def _workbook(data: bytes) -> dict[str, Sheet]:
+    with _opening("a spreadsheet"):
+        frames = pd.read_excel(
+            io.BytesIO(data), None, header=None, dtype=object, engine="calamine", na_filter=False
+        )
+    sheets = {name: frame_sheet(frame, f"spreadsheet, sheet {name!r}") for name, frame in frames.items()}
+    return {name: replace(sheet, headers=None) for name, sheet in sheets.items()}
 
 
-def grid_sheet(grid: list[list[Any]], layout: str, names: list[str] | None = None) -> Sheet:
-    """Return the sheet for values that are already in memory."""
-    return Sheet(lambda: ((n, [_cell(v) for v in row]) for n, row in enumerate(grid, 1)), layout, names=names)
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool) and not abs(value) > 1e308:
-        return float(value)
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    return "" if value is None else str(value).strip()
+def _check_size(archive: zipfile.ZipFile, limit: int) -> None:
+    """A sheet is held as a full rectangle, so one stray cell far away could take all the memory."""
+    if sum(entry.file_size for entry in archive.infolist()) > limit:
+        raise _too_large(limit)
+    for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
+        letters, height = b"A", 0
+        for cell in _FILLED_CELL.finditer(archive.read(name)):
+            letters, height = max(letters, cell[1], key=lambda text: (len(text), text)), int(cell[2])
+        width = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(letters[::-1]))
+        if width * height > MAX_SHEET_CELLS:
+            raise InputError(
+                f"a sheet reaches to cell {letters.decode()}{height}, above the limit of {MAX_SHEET_CELLS:,} "
+                "cells; delete any stray cell out there, or save the prices as CSV."
+            )

@@ -33,7 +33,7 @@ def play_through(
     with _borrowed(stack) as (outer, base):
         shields = [env.shield for env in stack.chain if isinstance(env, Shielding)]
         for script in instances:
-            overrides = -sum(shield.overrides for shield in shields)
+            steps, overrides = base.steps, -sum(shield.overrides for shield in shields)
             session, observation = Session(agent, deterministic), _deal(outer, base, script)
             while not base.market.over[0]:
                 mask = mask_of(outer) if takes_masks else None
@@ -44,7 +44,9 @@ def play_through(
                     raise InputError(CUT_SHORT)
                 overrides += bool(np.any(declared.overridden))
             overrides += sum(shield.overrides for shield in shields)
-            rows.append({**base.market.outcomes(_ROW), "buyers": base.market.time, "overrides": [overrides]})
+            rows.append(
+                {**base.market.outcomes(_ROW), "buyers": [base.steps - steps], "overrides": [overrides]}
+            )
     return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
 
 

@@ -44,10 +44,13 @@ def play(
     market.begin(rows, instances)
     session, declared, observations = Session(agent, deterministic), Declared(agent), market.observe()
     running, overrides = len(rows), np.zeros(len(rows), dtype=np.int64)
+    buyers = overrides.copy()
     while running:
+        waiting = ~market.over
+        buyers += waiting
         actions = session.decide(observations)
         if (overridden := declared.overridden) is not None:
-            overrides += overridden & ~market.over
+            overrides += overridden & waiting
         observations, _, _, ended = market.step(actions)
         running -= ended
-    return {**market.outcomes(rows), "buyers": market.time, "overrides": overrides}
+    return {**market.outcomes(rows), "buyers": buyers, "overrides": overrides}

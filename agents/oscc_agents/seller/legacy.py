@@ -117,6 +117,7 @@ def snapshot(old: Any, source: str) -> Snapshot:
         raise InputError(f"{source} holds a {type(old).__name__}, not a Seller.")
     problem = old._problem
     book = {name: old._ledger.books[:, column] for name, column in _BOOK_COLUMNS[problem.mechanism].items()}
+    book["begun"] = book["time"] > 0
     return Snapshot(problem, old.agent, book, _state(old._session.state, problem), old._session.begun)
 
 

@@ -17,6 +17,7 @@ from oscc_agents.shield.screens import SCREENS
 from oscc_gym import InputError
 from oscc_gym.toolkit import (
     ANY_NUMBER,
+    SOLD,
     TIME,
     Bools,
     Floats,
@@ -81,7 +82,8 @@ class Shield(Agent):
         if self.adviser is None:
             raise InputError("this shield has no adviser; pass one, or call screen() with the actions.")
         memory, adviser_state = state or (None, None)
-        if memory is None and observations[:, TIME].any():
+        progress = TIME if self.problem.parts.buyers.every_period else SOLD
+        if memory is None and observations[:, progress].any():
             if self._built_in_wrappers:
                 raise InputError(
                     f"this shield has {', '.join(self._built_in_wrappers)} built in, and was not given a raw "
@@ -98,22 +100,27 @@ class Shield(Agent):
             episode_start=starts.copy(),
             deterministic=deterministic,
         )
-        actions, memory = self.screen(observations, advice, memory)
+        actions, memory = self.screen(observations, advice, memory, starts=starts)
         return actions, (memory, adviser_state)
 
     def screen(
-        self, observations: Floats, advice: Any, memory: Any = None, waiting: Bools | None = None
+        self,
+        observations: Floats,
+        advice: Any,
+        memory: Any = None,
+        waiting: Bools | None = None,
+        starts: Bools | None = None,
     ) -> tuple[NDArray[Any], Any]:
         """Return the safe actions nearest to a batch of advice, and the memory for the next call.
 
-        `waiting` marks the rows that have a buyer, if not all do.
+        `waiting` marks the rows that have a buyer, if not all do, and `starts` those whose episode begins.
         """
         setup, count = self.setup, len(observations)
         observations = np.ascontiguousarray(observations, dtype=np.float64)
         advised = checked_actions(self.problem.parts.mechanism, advice, count, waiting)
         if self._goal.price_step:
             advised = advised.astype(np.float32).astype(np.float64)
-        starts = observations[:, TIME] == 0
+        starts = (observations[:, TIME] == 0) | (False if starts is None else starts)
         if memory is None:
             check_cells(count, setup.max_units, "shielded environments × units")
             memory, starts = blank_memory(count), np.ones(count, dtype=np.bool_)

@@ -74,6 +74,7 @@ class VectorShieldWrapper(VectorWrapper, Shielding):
         self._observations: Floats | None = None
         self._memory = None
         self._waiting = np.ones(env.num_envs, dtype=np.bool_)
+        self._starts = self._waiting.copy()
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -81,15 +82,19 @@ class VectorShieldWrapper(VectorWrapper, Shielding):
         mask = (options or {}).get("reset_mask", True)
         observations, info = self.env.reset(seed=seed, options=options)
         self._observations, self._waiting = observations.copy(), self._waiting | mask
+        self._starts |= mask
         return observations, info
 
     def step(self, actions: Any) -> tuple[Floats, Any, Any, Any, dict[str, Any]]:
         if self._observations is None:
             raise NoEpisodeError(_NOT_RESET)
-        actions, memory = self.shield.screen(self._observations, actions, self._memory, self._waiting)
+        actions, memory = self.shield.screen(
+            self._observations, actions, self._memory, self._waiting, self._starts
+        )
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         info = {**info, "overridden": self.shield.overridden, "_overridden": self._waiting.copy()}
         self._observations, self._memory = observations.copy(), memory
+        self._starts = terminated | truncated | ~self._waiting
         if self.metadata["autoreset_mode"] is not AutoresetMode.SAME_STEP:
             self._waiting = ~(terminated | truncated)
         return observations, rewards, terminated, truncated, info

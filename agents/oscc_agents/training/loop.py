@@ -112,7 +112,7 @@ def _build_model(training: TrainingInstances, config: TrainConfig, tensorboard: 
     envs.seed(training.reset_seeds[0])
     if problem.parts.buyers.in_advance:
         # First episodes of unequal length, so that every rollout sees early and late buyers alike.
-        first = next(iter(training))
+        first = next(training.prices())
         cuts = np.linspace(1, len(first), config.num_envs).astype(int)
         envs.set_options([{"prices": first[:cut]} for cut in cuts])
     return model

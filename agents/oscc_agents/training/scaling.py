@@ -59,7 +59,7 @@ def reward_scale(training: TrainingInstances, per_episode: bool) -> float:
     setup, parts = training.problem.setup, training.problem.parts
     if not parts.buyers.in_advance:
         return 1 / setup.price_width if parts.reward.in_money else 1.0
-    optimum = float(np.mean([theory.offline_optimum(setup, prices) for prices in training]))
+    optimum = float(np.mean([theory.offline_optimum(setup, prices) for prices in training.prices()]))
     best_return = optimum if parts.reward.in_money else 1.0
     wanted = optimum / setup.price_width if parts.reward.dense and not per_episode else 1.0
     return wanted / best_return

@@ -7,13 +7,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
 from os.path import isfile
+from pathlib import Path
 from typing import Any
 
 from oscc_agents.toolkit import import_function, module_of
-from oscc_bench.cli.options import NumberOptions, ProblemOptions, SetupOptions, given
+from oscc_bench.cli.options import ColumnOptions, NumberOptions, ProblemOptions, SetupOptions, given
 from oscc_bench.cli.output import no_effect, note
 from oscc_bench.runs.environments import make_problem
 from oscc_gym import InputError, Problem, Setup, cut_episodes, read_history
+from oscc_gym.prices import History
 from oscc_gym.toolkit import NAMED_COSTS
 
 
@@ -30,13 +32,15 @@ class Loaded:
     notes: tuple[str, ...] = ()
 
 
-def setup_arguments(options: SetupOptions, numbers: NumberOptions, *, shared: bool = False) -> dict[str, Any]:
+def setup_arguments(
+    options: SetupOptions, numbers: dict[str, Any], *, shared: bool = False
+) -> dict[str, Any]:
     """Return the arguments for `Setup`. If `shared`, `numbers` are the price file's in the first place."""
     arguments = given(replace(options, cost_column=None))
     text = options.cost or "quadratic"
     head = text.partition(":")[0].strip().lower()
     if head not in NAMED_COSTS and isfile(text):
-        arguments["cost"] = _read_costs(text, options.cost_column, given(numbers), shared)
+        arguments["cost"] = _read_costs(text, options.cost_column, numbers, shared)
     elif options.cost_column:
         raise InputError(f"--cost-column chooses from a file, and --cost {text!r} is none; check the path.")
     elif head not in NAMED_COSTS and (module := module_of(text)):
@@ -71,14 +75,25 @@ def _read_costs(path: str, column: str | None, numbers: dict[str, Any], shared: 
     return history.prices
 
 
+def read_file(path: Path, columns: ColumnOptions, numbers: NumberOptions) -> History:
+    where: dict[str, list[str]] = {}
+    for name, equals, value in (text.partition("=") for text in columns.where or ()):
+        if not equals:
+            raise InputError(f"--where {name} has no value; write it as in --where node=NORTH.")
+        where.setdefault(name, []).append(value)
+    return read_history(path, where=where, **given(replace(columns, where=None)), **given(numbers))
+
+
 def load_problem(options: ProblemOptions, *, only_training: bool = False) -> Loaded:
     market, env = options.market, options.market.env or "OSCC/Random-v0"
-    arguments = setup_arguments(options.setup, options.numbers, shared=market.prices is not None)
+    reading = given(options.numbers) | ({"skip_invalid": True} if options.columns.skip_invalid else {})
+    arguments = setup_arguments(options.setup, reading, shared=market.prices is not None)
     if market.horizon is not None:
         arguments["horizon"] = market.horizon
     parts = {} if market.features is None else {"features": market.features}
     if market.prices is None:
-        for_files = [*given(replace(market, env=None, horizon=None, features=None)), *given(options.columns)]
+        columns = replace(options.columns, skip_invalid=False)
+        for_files = [*given(replace(market, env=None, horizon=None, features=None)), *given(columns)]
         if for_files:
             raise InputError(
                 f"--{for_files[0].replace('_', '-')} applies to a price file; pass one with --prices."
@@ -86,7 +101,7 @@ def load_problem(options: ProblemOptions, *, only_training: bool = False) -> Loa
         if "trace" in env.casefold():
             raise InputError(f"{env} replays a price file; pass one with --prices.")
         if not isfile(options.setup.cost or ""):
-            for option in given(options.numbers):
+            for option in reading:
                 no_effect(option, "no file is read")
         problem = make_problem(env, **arguments, **parts)
         return Loaded(problem, problem, env)
@@ -94,12 +109,13 @@ def load_problem(options: ProblemOptions, *, only_training: bool = False) -> Loa
         parts["mechanism"] = make_problem(env).mechanism
         if parts["mechanism"] == "answering":
             raise InputError(f"--prices brings its own buyers, so it cannot go with {env}; leave --env out.")
-    history = read_history(market.prices, **given(options.columns), **given(options.numbers))
+    history = read_file(market.prices, options.columns, options.numbers)
     # A range taken from the earlier part holds all that training sees, whatever the later part does.
     harmless = only_training and not arguments.keys() & {"p_min", "p_max"}
     episodes = cut_episodes(
         history,
         window=market.window,
+        periods=market.periods,
         split=_split(market.split),
         outside=market.outside or ("clip" if harmless else "refuse"),
         **arguments,

@@ -39,7 +39,12 @@ class MarketOptions:
     horizon: Annotated[int | None, Option(help="The nominal number of buyers. By default 500.")] = None
     features: Annotated[str | None, Option(help="What the agent sees: basic (the default) or rich.")] = None
     prices: Annotated[Path | None, Option(help="A price file, in place of generated buyers.")] = None
-    window: Annotated[int | None, Option(help="Cut the prices into episodes of this many buyers.")] = None
+    window: Annotated[
+        int | None, Option(help="Cut the prices into episodes of this many sellable offers.")
+    ] = None
+    periods: Annotated[
+        int | None, Option(help="Cut the prices into episodes of this many rows, sellable or not.")
+    ] = None
     split: Annotated[
         str | None, Option(help="Fit on the earlier part only: its share (0.7) or the first later date.")
     ] = None
@@ -55,18 +60,23 @@ class NumberOptions:
     decimal: Annotated[str | None, Option(help="The file's decimal mark: point or comma.")] = None
     separator: Annotated[str | None, Option(help="One character, or tab, space or none.")] = None
     encoding: Annotated[str | None, Option(help="The file's encoding, such as cp1252.")] = None
-    sheet: Annotated[str | None, Option(help="The worksheet, or the JSON key with the records.")] = None
+    sheet: Annotated[str | None, Option(help="The worksheet, JSON key or zip member; all joins them.")] = None
 
 
 @dataclass(frozen=True)
 class ColumnOptions:
     """What is taken from a price file."""
 
-    column: Annotated[str | None, Option(help="The price column: its name, its beginning or its number.")] = (
+    column: Annotated[str | None, Option(help="The price column: its name, beginning or number.")] = None
+    where: Annotated[
+        list[str] | None, Option(help="Only the rows with this value, as in node=NORTH. Repeatable.")
+    ] = None
+    merge: Annotated[bool, Option("--merge", help="Read several series as one stream of offers.")] = False
+    group: Annotated[str | None, Option(help="A column whose equal values mark one episode or series.")] = (
         None
     )
-    group: Annotated[str | None, Option(help="A column whose equal values mark one episode.")] = None
     date_column: Annotated[str | None, Option(help="The column to order by, or none.")] = None
+    time_column: Annotated[str | None, Option(help="The column with the hour or period, or none.")] = None
     date_order: Annotated[str | None, Option(help="dmy, mdy or ymd.")] = None
     skip_invalid: Annotated[bool, Option("--skip-invalid", help="Skip prices that are not numbers.")] = False
 

@@ -5,25 +5,25 @@ from typing import Annotated
 
 from typer import Argument
 
-from oscc_bench.cli.options import ColumnOptions, Json, NumberOptions, given
+from oscc_bench.cli.options import ColumnOptions, Json, NumberOptions
 from oscc_bench.cli.output import say, show_json
 
 
 def prices(
-    file: Annotated[Path, Argument(help="CSV, TSV, a spreadsheet, JSON, JSON Lines or a list of numbers.")],
+    file: Annotated[Path, Argument(help="Text, a spreadsheet, JSON or Parquet, also in gzip or zip.")],
     columns: ColumnOptions,
     numbers: NumberOptions,
     json: Json = False,
 ) -> None:
     """Show how a price file is read, and every row skipped."""
-    from oscc_gym import read_history
+    from oscc_bench.cli.loading import read_file
 
-    history = read_history(file, **given(columns), **given(numbers))
+    history = read_file(file, columns, numbers)
     values = history.prices
     span = (
         None
-        if history.dates is None
-        else [str(at.item()).removesuffix(" 00:00:00") for at in history.dates[[0, -1]]]
+        if history.local_dates is None
+        else [str(at.item()).removesuffix(" 00:00:00") for at in history.local_dates[[0, -1]]]
     )
     groups = None if history.groups is None else int(history.groups.max()) + 1
     figures = {

@@ -41,7 +41,11 @@ _TASK_KEYS: dict[str, Any] = {
     "prices": str | list,
     "column": str | int,
     "group": str | int,
+    "where": dict,
+    "merge": bool,
+    "sheet": str,
     "window": int,
+    "periods": int,
     "outside": str,
 }
 _AGENT_KEYS = {"name": str, "agent": str, "tasks": list, "seeds": list, "train": dict}

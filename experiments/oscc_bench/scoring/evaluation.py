@@ -159,7 +159,7 @@ def score(
     if expected_profits:
         with isolated(player.agent, instances.seed):
             expected = np.array(
-                [expected_profits(prices.copy())[-1] for prices in instances], dtype=np.float64
+                [expected_profits(prices.copy())[-1] for prices in instances.prices()], dtype=np.float64
             )
         if declared.built_in or claims.expectations_hold(expected, played, optima, random):
             played = expected[:, None]

@@ -19,6 +19,8 @@ class Buyers(ABC):
     fields: ClassVar[Fields]
     in_advance: ClassVar[bool]
     """Whether the offers are fixed before the first answer, so that an episode is a sequence of prices."""
+    every_period: ClassVar[bool] = True
+    """Whether a buyer comes in each period."""
 
     @abstractmethod
     def brings(self, arrivals: object) -> bool:
@@ -37,6 +39,10 @@ class Buyers(ABC):
     def generators(self, arrivals: Any, size: int) -> Any:
         """Return an array in which to keep so many default generators that only `scripts` draws from."""
         return np.empty(size, dtype=object)
+
+    def offers(self, script: Floats) -> Floats:
+        """Return the prices in a script, if they are fixed in advance."""
+        return script
 
     def episodes(self, arrivals: Any) -> Sequence[Floats] | None:
         """Return all the episodes, if there is a fixed list of them."""

@@ -15,6 +15,17 @@ from oscc_gym.state import Book, Terms
 from oscc_gym.theory.offline import optimum_and_dual
 
 
+@inlined
+def begin_script(
+    book: Book, terms: Terms, costs: Floats, totals: Floats, script: Floats, scratch: Floats
+) -> None:
+    book.offer = script[0]
+    book.length = len(script)
+    book.optimum, book.dual_price, book.dual_profit = optimum_and_dual(
+        script, costs[: terms.k], totals, terms.p_min, terms.p_max, scratch
+    )
+
+
 class GeneratedBuyers(Buyers):
     fields = (
         ("length", np.int32),
@@ -35,22 +46,11 @@ class GeneratedBuyers(Buyers):
     def scripts(
         self, arrivals: Any, setup: Setup, horizon: int, rngs: Sequence[np.random.Generator]
     ) -> Sequence[Floats] | Floats:
-        if (
-            type(arrivals) is Independent
-        ):  # Its prices are in range, and a subclass may have its own `sample`.
+        if type(arrivals) is Independent:  # Its prices are in range. A subclass may have its own `sample`.
             return arrivals.sample_many(rngs, setup, horizon)
         return [setup.checked_prices(arrivals.sample(rng, setup, horizon)) for rng in rngs]
 
-    @staticmethod
-    @inlined
-    def begin(
-        book: Book, terms: Terms, costs: Floats, totals: Floats, script: Floats, scratch: Floats
-    ) -> None:
-        book.offer = script[0]
-        book.length = len(script)
-        book.optimum, book.dual_price, book.dual_profit = optimum_and_dual(
-            script, costs[: terms.k], totals, terms.p_min, terms.p_max, scratch
-        )
+    begin = staticmethod(begin_script)
 
     @staticmethod
     @inlined

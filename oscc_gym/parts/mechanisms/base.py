@@ -20,7 +20,7 @@ _RECENT_WEIGHT = 0.1
 @inlined
 def running_mean(book: Book, mean: float, newest: float) -> float:
     """Return the observed running mean with one more buyer in it."""
-    return mean + _RECENT_WEIGHT * (newest - mean) if book.time else newest
+    return mean + _RECENT_WEIGHT * (newest - mean) if book.begun else newest
 
 
 @dataclass(frozen=True)

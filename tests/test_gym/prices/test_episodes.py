@@ -1,8 +1,12 @@
 import gymnasium as gym
+import numpy as np
 import pytest
 
 from helpers import constant, run_episode
-from oscc_gym import InputError, cut_episodes, read_history
+from oscc_agents import Shield, VectorShieldWrapper
+from oscc_bench import evaluate
+from oscc_gym import InputError, cut_episodes, read_history, theory
+from oscc_gym.envs import SellingEnv, SellingVectorEnv
 from oscc_gym.prices import PriceFileWarning
 
 SERIES = [5, -3, 4, 1, 6, 7, 2, 9, 5, 6]
@@ -78,3 +82,50 @@ def test_the_trace_environment(tmp_path):
         gym.make("OSCC/Trace-v0", prices=[60, 500])
     with pytest.raises(InputError, match="needs prices"):
         gym.make("OSCC/Trace-v0")
+
+
+def test_periods_count_every_row_and_agents_see_the_true_time(tmp_path):
+    cells = ["-1", "5", "", "7", "2", "-3", "4", "0", "-1", "-1", "-2", "", "6"]
+    (path := tmp_path / "hours.csv").write_text(
+        "time,price\n"
+        + "".join(f"2024-01-0{1 + n // 4} {6 * (n % 4)}:00,{cell}\n" for n, cell in enumerate(cells))
+    )
+    cut = cut_episodes(read_history(path), "zero", 2, periods=4)
+    assert episodes(cut.test) == episodes(cut.train) == [[0, 5, 0, 7], [2, 0, 4, 0]]
+    assert (cut.unsellable, cut.left_out) == (6, 1)
+    env = SellingEnv(cut.test.replace(reward="regret"))
+    played = {}
+    for seed in range(8):
+        observations, rewards, info = run_episode(env, constant(1), seed)
+        assert observations[0, 6] == observations[0, 0]  # The running mean begins at the first offer.
+        played[info["profit"], info["offline_optimum"], rewards.sum()] = observations[:, 3].tolist()
+    assert played == {(12, 12, 0): [0.25, 0.75, 1], (6, 6, 0): [0, 0.5, 1]}
+
+
+@pytest.mark.parametrize("name", ["shield:random", "shield:bayes", "randomized", "static"])
+def test_empty_periods_take_nothing_from_an_agent(name):
+    prices = np.random.default_rng(0).uniform(-200, 400, 2410)
+    cut = cut_episodes(prices, "quadratic:5", 6, periods=24, split=0.5, outside="clip")
+    assert (
+        episodes(cut.test)[0]
+        == np.where(prices > 5, prices.clip(cut.setup.p_min, cut.setup.p_max), 0)[1200:1224].tolist()
+    )
+    result = evaluate(name, cut.test)
+    assert result.optima == pytest.approx(
+        [theory.offline_optimum(cut.setup, each) for each in episodes(cut.test)]
+    )
+    assert result.worst_ratio <= result.guarantee
+
+
+def test_a_vector_shield_starts_afresh_after_an_empty_first_period():
+    cut = cut_episodes([-1, 400, 50, 400, -1, 50, 50, 400], "zero", 2, periods=4)
+    envs, ratios = VectorShieldWrapper(SellingVectorEnv(8, cut.test)), {}
+    envs.reset(seed=0)
+    for _ in range(40):
+        info = envs.step(np.zeros(8, int))[4]
+        ratios |= dict.fromkeys(info["ratio"][info["_ratio"]].round(9) if "ratio" in info else ())
+    assert set(ratios) == set(evaluate(Shield(constant(0), cut.test), cut.test).ratios.round(9))
+
+
+def test_many_clipped_prices_make_the_scores_mean_little():
+    assert "mean little" in cut_episodes(range(1, 21), "zero", 2, split=0.5, outside="clip").remarks()[0]

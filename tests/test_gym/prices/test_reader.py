@@ -230,6 +230,8 @@ def test_damaged_files_never_crash_the_reader(read):
     ("name", "column", "figures"),
     [
         ("henry_hub_daily.csv", "Price", [7436, 1.05, 30.72, 30300.22, 3.82, 2.82]),
+        ("brent_daily.csv", "Price", [9958, 9.10, 143.95, 511854.44, 18.63, 95.29]),
+        ("smard_day_ahead_hourly.csv", "Deutschland", [17544, -250.32, 936.28, 1520529.15, 62.04, 68.15]),
         ("smard_day_ahead_daily.csv", "Deutschland", [2192, -53.87, 699.44, 209665.36, -4.30, 62.10]),
     ],
 )

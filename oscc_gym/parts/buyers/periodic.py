@@ -1,0 +1,55 @@
+"""Buyers from a record in calendar time. The script has a 0 for each period in which nobody comes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from oscc_gym._compile import inlined
+from oscc_gym._numeric import Floats
+from oscc_gym.arrivals import Periods
+from oscc_gym.parts.buyers.generated import begin_script
+from oscc_gym.parts.buyers.recorded import RecordedBuyers
+from oscc_gym.setups import Setup
+from oscc_gym.state import Book, Terms
+
+
+@inlined
+def _wait_for_buyer(book: Book, script: Floats) -> None:
+    while book.time < book.length and script[book.time] == 0:
+        book.time += 1
+    if book.time < book.length:
+        book.offer = script[book.time]
+    else:
+        book.over = True
+
+
+class PeriodicBuyers(RecordedBuyers):
+    every_period = False
+
+    def brings(self, arrivals: object) -> bool:
+        return isinstance(arrivals, Periods)
+
+    def scripts(
+        self, arrivals: Any, setup: Setup, horizon: int, rngs: Sequence[np.random.Generator]
+    ) -> list[Floats]:
+        scripts = [arrivals.sample(rng, setup, horizon) for rng in rngs]
+        for script in scripts:
+            setup.checked_prices(self.offers(script))
+        return scripts
+
+    def offers(self, script: Floats) -> Floats:
+        return np.extract(script, script)
+
+    @staticmethod
+    @inlined
+    def begin(
+        book: Book, terms: Terms, costs: Floats, totals: Floats, script: Floats, scratch: Floats
+    ) -> None:
+        begin_script(book, terms, costs, totals, script, scratch)
+        _wait_for_buyer(book, script)
+
+    @staticmethod
+    @inlined
+    def advance(book: Book, terms: Terms, costs: Floats, script: Floats, sale: bool) -> None:
+        _wait_for_buyer(book, script)
