@@ -23,11 +23,28 @@ from oscc_agents.extras import require_extra
 from oscc_agents.learned.network import Network
 from oscc_agents.learned.policy import as_agent, shipped_ppo
 from oscc_agents.shield.agent import Shield, unshielded
+from oscc_agents.shield.plan import DeadlineTOS
 from oscc_gym import InputError, problem_of
 from oscc_gym.toolkit import unknown_name
 
+
+def _tos(
+    env: Any,
+    thresholds: Any = None,
+    *,
+    p_min: float | None = None,
+    p_max: float | None = None,
+    deadline: str | None = None,
+) -> Predictor:
+    if deadline is None:
+        return TOS(env, thresholds, p_min=p_min, p_max=p_max)
+    if thresholds is not None or p_min is not None or p_max is not None:
+        raise InputError("with a deadline, tos follows its own plan; leave its other options out.")
+    return DeadlineTOS(env, deadline)
+
+
 BUILT_IN: dict[str, Callable[..., Predictor]] = {
-    "tos": TOS,
+    "tos": _tos,
     "randomized": Randomized,
     "bayes": Bayes,
     "greedy": Greedy,
@@ -35,7 +52,7 @@ BUILT_IN: dict[str, Callable[..., Predictor]] = {
     "random": Random,
     "ppo": shipped_ppo,
 }
-_SHIELD_OPTIONS = ("ratio",)
+_SHIELD_OPTIONS = ("ratio", "deadline")
 
 
 @dataclass(frozen=True)
@@ -92,11 +109,11 @@ def make(
     Args:
         name: `tos`, `randomized`, `bayes`, `greedy`, `static`, `random` or `ppo`, with any options as in
             `tos:p_max=800`; a weights file; `module:function`, a rule for `from_rule` or a factory
-            that is called with the environment; or `shield:NAME` and `shield:ratio=4:NAME` around any of
-            these.
+            that is called with the environment; or `shield:NAME` and `shield:ratio=4:deadline=exact:NAME`
+            around any of these.
         seed: Goes to the agents and factories that take one.
         allow_pickle: Load an SB3 `.zip`. That runs the pickled code in it, so only for files you trust.
-        options: Arguments for the agent; `ratio` goes to the shield.
+        options: Arguments for the agent; `ratio` and `deadline` go to any shield.
     """
     return resolve(name, allow_pickle, **options).make(env, seed)
 

@@ -17,6 +17,7 @@ from oscc_gym.theory.fractional import (
     randomized_ratio,
 )
 from oscc_gym.theory.offline import offline_optimum, prefix_optima
+from oscc_gym.theory.safety import deadline_ratio
 from oscc_gym.theory.threshold import OptimalThreshold, optimal_threshold
 from oscc_gym.theory.worst_case import hard_instance, worst_case_ratio
 
@@ -27,6 +28,7 @@ __all__ = [
     "asymptotic_curve",
     "asymptotic_ratio",
     "convex_upper_bound",
+    "deadline_ratio",
     "hard_instance",
     "linear_asymptotic_ratio",
     "linear_threshold",

@@ -50,6 +50,15 @@ class SellingCurve:
             np.minimum(self.units[piece] + self._demands[piece] / self.ratio * growth, self.units[-1])
         )
 
+    def price_at(self, units: ArrayLike) -> Floats:
+        """Return the lowest price at which Ψ reaches `units`; infinity if it never does."""
+        wanted = np.asarray(units, dtype=np.float64)
+        piece = np.maximum(np.searchsorted(self.units, wanted) - 1, 0)
+        start, end = self.prices[piece], self.prices[np.minimum(piece + 1, len(self.prices) - 1)]
+        margin = np.maximum(start - self._costs[piece], np.spacing(start))
+        growth = np.clip((wanted - self.units[piece]) * self.ratio / self._demands[piece], 0, 300)
+        return np.where(wanted > self.units[-1], np.inf, np.minimum(start + margin * np.expm1(growth), end))
+
 
 class _Pieces(NamedTuple):
     """A piecewise-linear cost."""

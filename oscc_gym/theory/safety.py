@@ -14,7 +14,9 @@ import numpy as np
 
 from oscc_gym._compile import compiled, inlined
 from oscc_gym._numeric import Floats, least_ratio
+from oscc_gym.limits import whole_number
 from oscc_gym.setups import Setup
+from oscc_gym.theory.threshold import optimal_threshold
 
 ANY_NUMBER = 2**60
 """The buyers left, for a seller with no deadline."""
@@ -39,6 +41,15 @@ class Goal(NamedTuple):
 def goal_of(setup: Setup, ratio: float, exact: bool = False, price_step: float = 0.0) -> Goal:
     limits = setup.p_min, setup.p_max, setup.max_profit, setup.min_units, setup.max_units
     return Goal(float(ratio), exact, price_step, *limits)
+
+
+def deadline_ratio(setup: Setup, buyers: int, exact: bool = True) -> float:
+    """Return a ratio that can be kept if exactly `buyers` come, or with `exact=False` at most so many.
+
+    It is never above α*. With exactly so many it holds only after the last. A better ratio may be possible.
+    """
+    found = least_safe_ratio(setup, whole_number("buyers", buyers, ANY_NUMBER), bool(exact))
+    return min(found, optimal_threshold(setup).ratio)
 
 
 def least_safe_ratio(setup: Setup, buyers: int, exact: bool, price_step: float = 0.0) -> float:

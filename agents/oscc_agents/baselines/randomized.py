@@ -14,19 +14,16 @@ from oscc_gym.toolkit import Bools, Floats, expected_prefix_profits
 
 
 class Randomized(RandomizedAgent):
-    """Sell fractions on paper, and round them to whole units with one random shift.
+    """Draw U from [0, 1) once an episode, and with n units sold ask for the price Ψ⁻¹(n + 1 − U).
 
-    At an offer p the fractional count y rises by clip(Ψ(p) − y, 0, 1). The offer is accepted when
-    ⌊y + U⌋ goes up, where U is uniform and drawn once an episode. So OPT ≤ α_R · E[ALG] on every sequence
-    fixed in advance. The state is (y, U).
+    So OPT ≤ α_R · E[ALG] on every sequence fixed in advance. The state is U.
     """
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
         super().__init__(env, seed)
-        if self.problem.mechanism != "answering":
-            raise UnavailableError(
-                "randomized must see the offers it refuses, so it cannot post prices; use tos."
-            )
+        mechanism = self.problem.parts.mechanism
+        if mechanism.effective_thresholds(self.setup, self.setup.marginal_costs) is None:
+            raise UnavailableError(f"randomized proves nothing for a seller who has to {mechanism.task}.")
         self.curve = theory.randomized_curve(self.setup)
 
     @property
@@ -42,8 +39,8 @@ class Randomized(RandomizedAgent):
         return expected_prefix_profits(self.setup, self.curve, self.setup.checked_prices(prices))
 
     def act(self, observations: Floats, state: Any, starts: Bools) -> tuple[NDArray[Any], Any]:
-        count, shift = (np.zeros(len(starts)), np.zeros(len(starts))) if state is None else state
+        # A seller pickled by release 0.1.0 has U as the second of two rows.
+        shift = np.zeros(len(starts)) if state is None else np.atleast_2d(state)[-1]
         if starts.any():
-            count, shift = np.where(starts, 0.0, count), np.where(starts, self.rng.random(len(starts)), shift)
-        raised = np.clip(self.curve.units_at(self.offers(observations)), count, count + 1)
-        return (np.floor(raised + shift) > np.floor(count + shift)).astype(np.int64), (raised, shift)
+            shift = np.where(starts, self.rng.random(len(starts)), shift)
+        return self.sell_from(self.curve.price_at(self.sold(observations) + 1 - shift), observations), shift

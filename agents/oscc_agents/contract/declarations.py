@@ -123,7 +123,7 @@ class Declared:
 
     @property
     def overridden(self) -> Bools | None:
-        rows = self._read("overridden")
+        rows = self._read("overridden") if self._read("_takes_advice", True) else None
         return None if rows is None else np.asarray(rows)
 
     @property
@@ -138,13 +138,6 @@ class Declared:
         if isinstance(self.agent, Agent) and _is_ours(self.agent):
             return self.agent._terms(ratio)
         return Guarantee(ratio, proven=False, in_expectation=self.randomized or bool(self.expected_profits))
-
-    def guarantee_on(self, problem: Problem) -> Guarantee | None:
-        """Return the guarantee, if it covers this problem. One in expectation fails when it is watched."""
-        guarantee = self.guarantee
-        if guarantee and guarantee.in_expectation and not problem.parts.buyers.in_advance:
-            return None
-        return guarantee
 
     def reseed(self, seed: int | None) -> None:
         restart = self._read("set_random_seed")
@@ -172,6 +165,11 @@ class Declared:
                 f"{problem.parts.mechanism.task}; make it for this environment."
             )
         guarantee = self.guarantee
+        if guarantee and guarantee.deadline and own.horizon != problem.horizon:
+            raise InputError(
+                f"the agent's deadline is {own.horizon} buyers, and the horizon here is {problem.horizon}; "
+                "make it for this environment."
+            )
         if (
             guarantee
             and own.dtype != problem.dtype

@@ -62,7 +62,7 @@ class Learned(Agent):
 def as_agent(network: Network, env: Any, source: str = "the policy") -> Agent:
     """Return the network as an agent, behind the shield if it was trained behind one."""
     agent, ratio = Learned(env, network, source), network.training.get("shield_ratio")
-    return agent if ratio is None else Shield(agent, env, ratio)
+    return agent if ratio is None else Shield(agent, env, ratio, network.training.get("deadline"))
 
 
 def load(path: str | os.PathLike[str], env: Any = None) -> Agent:

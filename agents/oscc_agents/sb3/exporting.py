@@ -37,7 +37,7 @@ def export(model: BaseAlgorithm, env: Any) -> Network:
         with suppress(InputError):  # `stack_for` has warned of a wrapper that cannot be seen through.
             shield = shield or take_apart(declared.training_env).shield
     if shield is not None:
-        training["shield_ratio"] = shield.ratio
+        training |= {"shield_ratio": shield.ratio, "deadline": shield.deadline}
     return Network(*_perceptron(model), stack.problem.describe(), training, moments)
 
 

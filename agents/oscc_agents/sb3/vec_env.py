@@ -24,7 +24,7 @@ class NativeVecEnv(VecEnv, Shielding):
         env: An environment, or a `Setup`, whose problem is copied. A shield on it is kept, and any other
             wrapper that changes something is refused.
         num_envs: The number of copies.
-        shield: Whether unsafe actions are replaced, to keep `ratio` (by default α*).
+        shield: Whether unsafe actions are replaced, to keep `ratio` with any `deadline`, as for `Shield`.
         reward_scale: Multiplies the rewards. Those divided by OPT are too small to learn from as they are.
     """
 
@@ -35,18 +35,19 @@ class NativeVecEnv(VecEnv, Shielding):
         *,
         shield: bool = False,
         ratio: float | None = None,
+        deadline: str | None = None,
         reward_scale: float = 1.0,
         render_mode: str | None = None,
     ) -> None:
         self.problem, given = plain_problem(env, "NativeVecEnv")
         if given is not None:
-            shield, ratio = True, ratio or given.ratio
-        elif ratio is not None and not shield:
-            warnings.warn("ratio has no effect without shield=True.", stacklevel=2)
+            shield, ratio, deadline = True, ratio or given.ratio, deadline or given.deadline
+        elif not shield and (ratio or deadline):
+            warnings.warn("ratio and deadline have no effect without shield=True.", stacklevel=2)
         self._native = SellingVectorEnv(
             num_envs, self.problem, autoreset_mode=AutoresetMode.SAME_STEP, render_mode=render_mode
         )
-        self._envs = VectorShieldWrapper(self._native, ratio) if shield else self._native
+        self._envs = VectorShieldWrapper(self._native, ratio, deadline) if shield else self._native
         self.shield = self._envs.shield if isinstance(self._envs, Shielding) else None
         self._reward_scale = reward_scale
         self._actions: Any = None

@@ -12,19 +12,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oscc_agents.adapters.vector import Masked
+from oscc_agents.baselines.tos import TOS
 from oscc_agents.contract.declarations import Adapter
 from oscc_agents.learned.archive import Archive, Arrays
 from oscc_agents.learned.network import Network
 from oscc_agents.learned.policy import Learned
 from oscc_agents.names import BUILT_IN
 from oscc_agents.shield.agent import Shield
+from oscc_agents.shield.plan import DeadlineTOS
 from oscc_gym import InputError, Problem, Setup
 from oscc_gym.arrivals import Arrivals
 from oscc_gym.toolkit import from_record, to_record, write_atomically
 
 SELLER = Archive("seller", 1, "restore it from a copy")
 
-_AGENTS: dict[str, Any] = {**BUILT_IN, "learned": Learned, "shield": Shield}
+_AGENTS: dict[str, Any] = {
+    **BUILT_IN,
+    "tos": TOS,
+    "deadline tos": DeadlineTOS,
+    "learned": Learned,
+    "shield": Shield,
+}
 _NAMES = {kind: name for name, kind in _AGENTS.items()}
 
 

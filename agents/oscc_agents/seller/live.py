@@ -12,7 +12,8 @@ from oscc_agents.contract.declarations import Declared, Predictor
 from oscc_agents.contract.rollout import Session
 from oscc_agents.names import make
 from oscc_agents.seller import files, legacy
-from oscc_agents.shield.agent import for_raw_play
+from oscc_agents.shield.agent import Shield, for_raw_play
+from oscc_agents.shield.plan import with_deadline
 from oscc_gym import InputError, Setup
 from oscc_gym.toolkit import Ledger, finite_number
 
@@ -25,9 +26,17 @@ class Seller:
         setup: A `Setup`, or an environment, whose wrappers are kept. An agent from `make` brings its own.
         horizon: The number of buyers expected, for agents that watch the time; by default the agent's,
             the environment's, or 500.
+        deadline: "exact" or "at-most", if that is how many come. TOS then follows the deadline's plan, and
+            any other agent goes behind a shield with it.
     """
 
-    def __init__(self, agent: Predictor | str, setup: Any = None, horizon: int | None = None) -> None:
+    def __init__(
+        self,
+        agent: Predictor | str,
+        setup: Any = None,
+        horizon: int | None = None,
+        deadline: str | None = None,
+    ) -> None:
         problem = Declared(agent).problem
         only_its_own_setup = problem is not None and isinstance(setup, Setup) and setup == problem.setup
         stack = None if setup is None or only_its_own_setup else take_apart(setup)
@@ -37,13 +46,26 @@ class Seller:
         self._problem = problem if horizon is None else problem.replace(horizon=horizon)
         self.setup = problem.setup
         self.agent = make(agent, self._problem) if isinstance(agent, str) else agent
+        if deadline is not None:
+            self.agent = with_deadline(
+                self.agent, setup if stack and stack.layers else self._problem, deadline
+            )
         self._horizon_given = horizon is not None
         Declared(self.agent).warn_of_mismatch(self._problem)
         self._player = for_raw_play(self.agent, stack_for(self.agent, setup if stack else self._problem))
-        self.reset()
+        self._begin()
 
     def reset(self) -> None:
         """Begin again, with nothing sold."""
+        if self._session.begun and self._ledger.time[0] < self._problem.horizon:
+            self._check_scope(int(self._ledger.time[0]))
+        self._begin()
+
+    def _check_scope(self, buyers: int) -> None:
+        if isinstance(self._player, Shield):
+            self._player.check_scope(buyers)
+
+    def _begin(self) -> None:
         self._ledger, self._session = Ledger(self._problem, 1), Session(self._player)
 
     @property
@@ -69,7 +91,11 @@ class Seller:
 
     def _warn_past_horizon(self) -> None:
         horizon = self._problem.horizon
-        if self._ledger.time[0] == horizon and (self._horizon_given or Declared(self.agent).watches_time):
+        if self._ledger.time[0] != horizon:
+            return
+        if isinstance(self._player, Shield) and self._player.deadline:
+            self._check_scope(horizon + 1)
+        elif self._horizon_given or Declared(self.agent).watches_time:
             warnings.warn(
                 f"this is buyer {horizon + 1:,}, past the seller's horizon of {horizon:,}, and an agent that "
                 "watches the time takes each further buyer for the last; call reset(), or pass a longer "

@@ -10,6 +10,7 @@ from oscc_agents.adapters.fitting import adapted, stack_for
 from oscc_agents.adapters.layers import Stack, take_apart
 from oscc_agents.contract.agent import Agent
 from oscc_agents.contract.declarations import Declared, Predictor, UnavailableError
+from oscc_agents.contract.guarantee import Guarantee
 from oscc_agents.contract.rounding import after_rounding
 from oscc_agents.shield.goals import goal_for
 from oscc_agents.shield.memory import blank_memory, caught_up
@@ -17,6 +18,7 @@ from oscc_agents.shield.screens import SCREENS
 from oscc_gym import InputError
 from oscc_gym.toolkit import (
     ANY_NUMBER,
+    OFFER,
     SOLD,
     TIME,
     Bools,
@@ -37,11 +39,16 @@ class Shield(Agent):
         env: The environment, or a `Setup`. The shield reads raw observations and gives raw actions, and
             shows its adviser what the environment's wrappers would.
         ratio: The guarantee, at least α*. None is α*, or what float32 prices allow where they are posted.
+            With a deadline the least, and the default, is `theory.deadline_ratio`.
+        deadline: "at-most" if no more buyers come than the environment's horizon, and "exact" if just that
+            many do. The guarantee then covers only such sequences, and with "exact" only their end.
     """
 
-    watches_time = False
+    _takes_advice = True
 
-    def __init__(self, agent: Predictor | None, env: Any, ratio: float | None = None) -> None:
+    def __init__(
+        self, agent: Predictor | None, env: Any, ratio: float | None = None, deadline: str | None = None
+    ) -> None:
         super().__init__(env)
         if self.problem.mechanism not in SCREENS:
             task = self.problem.parts.mechanism.task
@@ -51,7 +58,9 @@ class Shield(Agent):
             agent = adapted(agent, stack_for(agent, env))
         self.adviser = agent
         self.randomized = Declared(agent).randomized
-        self.ratio, self._goal = goal_for(self.problem, ratio)
+        self.ratio, self._goal = goal_for(self.problem, ratio, deadline)
+        self.deadline = deadline
+        self.watches_time = deadline is not None
         self.decisions = self.overrides = 0
         self.overridden: Bools = np.zeros(0, dtype=np.bool_)
         """Which rows of the last batch were overridden."""
@@ -66,6 +75,20 @@ class Shield(Agent):
         """The share of all decisions so far in which the adviser was not followed."""
         return self.overrides / max(self.decisions, 1)
 
+    def _terms(self, ratio: float) -> Guarantee:
+        return Guarantee(ratio, deadline=self.deadline, buyers=self.problem.horizon)
+
+    def check_scope(self, buyers: int) -> None:
+        """Warn if an episode with so many buyers is not covered."""
+        guarantee = self._terms(self.ratio)
+        if not guarantee.covers(buyers):
+            count = "more" if buyers > guarantee.buyers else "fewer"
+            warnings.warn(
+                f"the shield's guarantee is for {guarantee.scope}, and this episode has {count}, so it has "
+                "lapsed.",
+                stacklevel=3,
+            )
+
     def set_random_seed(self, seed: int | None = None) -> None:
         Declared(self.adviser).reseed(seed)
 
@@ -73,6 +96,9 @@ class Shield(Agent):
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[NDArray[Any], Any]:
         observations, starts, single = self._as_batch(observation, state, episode_start)
+        if self.deadline and (single or self.problem.parts.mechanism.shows_offer):
+            # In a batch, a row at the horizon may be an episode that is over, which shows no offer.
+            self._check_not_late(observations, single | (observations[:, OFFER] > 0))
         actions, state = self.act(observations, state, starts, deterministic)
         return np.asarray(actions[0]) if single else actions, state
 
@@ -82,18 +108,7 @@ class Shield(Agent):
         if self.adviser is None:
             raise InputError("this shield has no adviser; pass one, or call screen() with the actions.")
         memory, adviser_state = state or (None, None)
-        progress = TIME if self.problem.parts.buyers.every_period else SOLD
-        if memory is None and observations[:, progress].any():
-            if self._built_in_wrappers:
-                raise InputError(
-                    f"this shield has {', '.join(self._built_in_wrappers)} built in, and was not given a raw "
-                    "first observation; play it on env.unwrapped."
-                )
-            warnings.warn(
-                "the shield was started in mid-episode, so its guarantee does not cover the earlier buyers; "
-                "pass the state that predict returned to the next call.",
-                stacklevel=3,
-            )
+        self._check_start(observations, memory)
         advice, adviser_state = self.adviser.predict(
             observations.astype(self.problem.dtype),  # A copy, which the adviser may overwrite.
             state=adviser_state,
@@ -127,14 +142,41 @@ class Shield(Agent):
         elif len(memory[0]) != count:
             raise InputError(f"the state is for {len(memory[0])} episodes, not {count}; pass state=None.")
         memory = caught_up(memory, self._goal, setup.marginal_costs, observations, starts)
-        actions, left, scratch = advised.copy(), np.full(count, ANY_NUMBER), np.empty(4 * setup.max_units + 1)
+        actions, scratch = advised.copy(), np.empty(4 * setup.max_units + 1)
+        left = (
+            self.problem.horizon - self._periods_gone(observations)
+            if self.deadline
+            else np.full(count, ANY_NUMBER)
+        )
+        if self.deadline and waiting is not None:
+            self._check_not_late(observations, waiting)
         tables = self._goal, setup.marginal_costs, setup.total_costs
-        SCREENS[self.problem.mechanism].run(*memory, *tables, observations, left, actions, scratch)
+        SCREENS[self.problem.mechanism].run(
+            *memory, *tables, observations, left, self._takes_advice, actions, scratch
+        )
         changed = actions != advised
         self.overridden = changed if waiting is None else changed & waiting
         self.overrides += int(np.count_nonzero(self.overridden))
         self.decisions += count if waiting is None else int(np.count_nonzero(waiting))
         return self._as_in_space(actions), memory
+
+    def _check_start(self, observations: Floats, memory: Any) -> None:
+        progress = TIME if self.problem.parts.buyers.every_period else SOLD
+        if memory is None and observations[:, progress].any():
+            if self._built_in_wrappers:
+                raise InputError(
+                    f"this shield has {', '.join(self._built_in_wrappers)} built in, and was not given a raw "
+                    "first observation; play it on env.unwrapped."
+                )
+            warnings.warn(
+                "the shield was started in mid-episode, so its guarantee does not cover the earlier buyers; "
+                "pass the state that predict returned to the next call.",
+                stacklevel=4,
+            )
+
+    def _check_not_late(self, observations: Floats, waiting: Bools) -> None:
+        if (waiting & (observations[:, TIME] >= 1)).any():
+            self.check_scope(self.problem.horizon + 1)
 
     def _as_in_space(self, actions: Floats) -> NDArray[Any]:
         space = self._action_space
@@ -143,7 +185,7 @@ class Shield(Agent):
         return actions.astype(space.dtype) if exact else actions
 
     def _arguments(self) -> dict[str, Any]:
-        return {"agent": self.adviser, "ratio": self.ratio}
+        return {"agent": self.adviser, "ratio": self.ratio, "deadline": self.deadline}
 
 
 def unshielded(agent: Any) -> Any:
@@ -154,4 +196,8 @@ def unshielded(agent: Any) -> Any:
 def for_raw_play(agent: Any, stack: Stack) -> Any:
     """Return an agent for raw observations that has all of an environment's wrappers built in."""
     agent = adapted(agent, stack)
-    return agent if stack.shield is None else Shield(agent, stack.problem, stack.shield.ratio)
+    return (
+        agent
+        if stack.shield is None
+        else Shield(agent, stack.problem, stack.shield.ratio, stack.shield.deadline)
+    )

@@ -21,6 +21,7 @@ NOTES = np.dtype(
         ("most_paid", np.float64),
         ("older", np.int64),  # How many of the row's older prices count.
         ("safe_profit", np.float64),  # A profit with which this state is known to be safe.
+        ("reserve", np.float64),  # The reserve is known to be at least this.
         ("margin", np.float64),  # How far under the true profit to look for the next one.
         ("pause", np.int64),  # Decisions to go before that is tried.
     ]
@@ -68,11 +69,13 @@ def merge(older: Floats, newer: Floats, out: Floats) -> int:
 def safe_profit_after(note: Any, goal: Goal, costs: Floats, price: float, sale: bool) -> float:
     """Return a profit with which the state is still safe after one more buyer.
 
-    A sale at p_max is always safe, and a refused buyer adds at most their margin to any optimum.
+    A sale at p_max is always safe, and a refused buyer adds at most their margin to any optimum. Of
+    exactly so many buyers, they may also have been one that the plan counted on.
     """
     if sale:
         return float(note.safe_profit + max(goal.p_max - costs[note.sold], 0.0))
-    return float(note.safe_profit + max(price - costs[0], 0.0))
+    lost_sale = goal.p_min - costs[0] if goal.exact else 0.0
+    return float(note.safe_profit + max(price - costs[0], 0.0) / goal.ratio + lost_sale)
 
 
 @compiled
@@ -101,13 +104,16 @@ def _enter_last_buyers(
         price = note.least_paid
         if starts[i] or not 0 <= sold - note.sold <= 1:
             note.profit, note.safe_profit, note.margin, note.pause = profit, np.inf, 0.0, 0
+            note.reserve = 0.0
         elif sold > note.sold:
             # A sale shows in the profit what the buyer paid.
             price = min(max(profit - note.profit + costs[note.sold], price), note.most_paid)
             note.safe_profit = safe_profit_after(note, goal, costs, price, True)
             note.profit += price - costs[note.sold]
+            note.reserve *= price >= costs[note.sold]  # Only a loss, or a refusal above it, can lower it.
         else:
             note.safe_profit = safe_profit_after(note, goal, costs, price, False)
+            note.reserve *= price <= note.reserve
         note.sold = sold
         for slot in range(newer.shape[1]):  # The price sinks to its place, with no branch to mispredict.
             longer[i, slot], price = max(newer[i, slot], price), min(newer[i, slot], price)

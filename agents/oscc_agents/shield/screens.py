@@ -2,6 +2,7 @@
 
 That check takes O(k), so most decisions go without it. Now and then the state is checked with a profit
 well under the true one. Until the decisions since then may have used up that margin, any advice is safe.
+Nor does a refusal under the last reserve that was found need a check.
 """
 
 from collections.abc import Callable
@@ -22,6 +23,8 @@ _RESERVE_ONLY: Any = np.False_
 @inlined
 def _within_margin(note: Any, goal: Goal, costs: Floats, price: float, sale: bool) -> bool:
     """Tell whether a sale or a refusal at this price is known to be safe with no check."""
+    if not sale and price <= note.reserve:
+        return True
     profit = note.profit + (price - costs[note.sold] if sale else 0.0)
     return bool(
         goal.ratio * profit >= goal.max_profit or safe_profit_after(note, goal, costs, price, sale) <= profit
@@ -77,6 +80,7 @@ def _screen_answers(
     totals: Floats,
     observations: Floats,
     buyers_left: Ints,
+    advised: bool,
     actions: Floats,
     scratch: Floats,
 ) -> None:
@@ -87,15 +91,23 @@ def _screen_answers(
         offer = min(goal.p_min + observations[i, OFFER] * (goal.p_max - goal.p_min), goal.p_max)
         note.least_paid = note.most_paid = offer
         left, advice = buyers_left[i], actions[i] == 1
-        if note.sold >= len(costs) or left <= 0 or _within_margin(note, goal, costs, offer, advice):
+        if (
+            note.sold >= len(costs)
+            or left <= 0
+            or (advised and _within_margin(note, goal, costs, offer, advice))
+        ):
             continue
         best = scratch[: merge(older[i, : note.older], newer[i], scratch[: goal.max_units])]
-        _renew_margin(note, goal, costs, totals, best, left, room)
-        if _within_margin(note, goal, costs, offer, advice):
-            continue
+        if advised:
+            _renew_margin(note, goal, costs, totals, best, left, room)
+            if _within_margin(note, goal, costs, offer, advice):
+                continue
         reserve = plan(goal, costs, totals, best, note.sold, note.profit, left, room, _RESERVE_ONLY)[1]
+        note.reserve = min(reserve, goal.p_max)
         planned = offer > reserve and offer >= costs[note.sold]
-        if advice != planned and not _is_safe(note, goal, costs, totals, best, left, room, offer, advice):
+        if not advised:
+            actions[i] = offer >= max(note.reserve, costs[note.sold])
+        elif advice != planned and not _is_safe(note, goal, costs, totals, best, left, room, offer, advice):
             actions[i] = planned
 
 
@@ -131,6 +143,7 @@ def _screen_prices(
     totals: Floats,
     observations: Floats,
     buyers_left: Ints,
+    advised: bool,
     actions: Floats,
     scratch: Floats,
 ) -> None:
@@ -146,14 +159,17 @@ def _screen_prices(
         note.least_paid, note.most_paid = price, goal.p_max
         if note.sold >= goal.max_units or left <= 0:
             continue
-        if _within_margin(note, goal, costs, price, True) and _within_margin(note, goal, costs, price, False):
+        sale_is_safe = advised and _within_margin(note, goal, costs, price, True)
+        if sale_is_safe and _within_margin(note, goal, costs, price, False):
             continue
         best = scratch[: merge(older[i, : note.older], newer[i], scratch[: goal.max_units])]
-        _renew_margin(note, goal, costs, totals, best, left, room)
+        if advised:
+            _renew_margin(note, goal, costs, totals, best, left, room)
         reserve = plan(goal, costs, totals, best, note.sold, note.profit, left, room, _RESERVE_ONLY)[1]
+        note.reserve = min(reserve, goal.p_max)
         safe, unsafe, trial = _planned_action(goal, reserve), advice, advice
         selling = advice < safe
-        for _ in range(_BISECTIONS):
+        for _ in range(_BISECTIONS * advised):
             if trial == safe:
                 break
             if _is_safe(note, goal, costs, totals, best, left, room, _price_of(goal, trial), selling):
@@ -166,7 +182,10 @@ def _screen_prices(
 
 class Screen(NamedTuple):
     run: Callable[..., None]
-    """Changes each unsafe action in place, and notes what its buyer can have paid."""
+    """Changes each unsafe action in place, and notes what its buyer can have paid.
+
+    Unless `advised`, each action becomes the plan's own.
+    """
     price_step: Callable[[Setup], float]
     """The widest gap between two prices that the action space's type can ask for."""
 

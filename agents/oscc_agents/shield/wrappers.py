@@ -10,9 +10,10 @@ from oscc_agents.adapters.layers import Shielding, take_apart
 from oscc_agents.shield.agent import Shield
 from oscc_gym import InputError
 from oscc_gym.envs import SellingVectorEnv
-from oscc_gym.toolkit import Floats, NoEpisodeError
+from oscc_gym.toolkit import TIME, Floats, NoEpisodeError
 
 _NOT_RESET = "no buyer is waiting; call reset() first."
+_WAITING = np.ones(1, dtype=np.bool_)
 
 
 class ShieldWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs, Shielding):
@@ -21,11 +22,13 @@ class ShieldWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
     Its actions must reach the environment as they are, so put any wrapper that changes them outside it.
     """
 
-    def __init__(self, env: gym.Env[Any, Any], ratio: float | None = None) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, ratio=ratio)
+    def __init__(
+        self, env: gym.Env[Any, Any], ratio: float | None = None, deadline: str | None = None
+    ) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, ratio=ratio, deadline=deadline)
         gym.Wrapper.__init__(self, env)
         stack = take_apart(env)
-        self.shield = Shield(None, stack.problem, ratio)
+        self.shield = Shield(None, stack.problem, ratio, deadline)
         self._inner_wrappers = stack.names
         if env.action_space != env.unwrapped.action_space:
             raise _misplaced(self, stack.names)
@@ -42,9 +45,11 @@ class ShieldWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         if self._observation is None:
             raise NoEpisodeError(_NOT_RESET)
-        actions, self._memory = self.shield.screen(self._observation, action, self._memory)
+        actions, self._memory = self.shield.screen(self._observation, action, self._memory, _WAITING)
         step = self._checked_step if self._inner_wrappers else self.env.step
         observation, reward, terminated, truncated, info = step(actions[0])
+        if terminated or truncated:
+            _check_ended(self.shield, self._observation)
         self._observation = None if terminated else self._raw(observation)
         info = {**info, "overridden": bool(self.shield.overridden[0])}
         return observation, reward, terminated, truncated, info
@@ -65,12 +70,14 @@ class ShieldWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructor
 class VectorShieldWrapper(VectorWrapper, Shielding):
     """`ShieldWrapper` for a vector environment, in any autoreset mode. Put it inside any other wrapper."""
 
-    def __init__(self, env: VectorEnv[Floats, Any, Any], ratio: float | None = None) -> None:
+    def __init__(
+        self, env: VectorEnv[Floats, Any, Any], ratio: float | None = None, deadline: str | None = None
+    ) -> None:
         super().__init__(env)
         stack = take_apart(env)
         if stack.layers:
             raise _misplaced(self, stack.names)
-        self.shield = Shield(None, stack.problem, ratio)
+        self.shield = Shield(None, stack.problem, ratio, deadline)
         self._observations: Floats | None = None
         self._memory = None
         self._waiting = np.ones(env.num_envs, dtype=np.bool_)
@@ -92,6 +99,7 @@ class VectorShieldWrapper(VectorWrapper, Shielding):
             self._observations, actions, self._memory, self._waiting, self._starts
         )
         observations, rewards, terminated, truncated, info = self.env.step(actions)
+        _check_ended(self.shield, self._observations[terminated | truncated])
         info = {**info, "overridden": self.shield.overridden, "_overridden": self._waiting.copy()}
         self._observations, self._memory = observations.copy(), memory
         self._starts = terminated | truncated | ~self._waiting
@@ -104,6 +112,11 @@ class VectorShieldWrapper(VectorWrapper, Shielding):
         return (
             base.action_masks() if isinstance(base, SellingVectorEnv) else np.stack(base.call("action_masks"))
         )
+
+
+def _check_ended(shield: Shield, last_seen: Floats) -> None:
+    if shield.deadline == "exact" and len(last_seen):
+        shield.check_scope(round(last_seen[:, TIME].min() * shield.problem.horizon) + 1)
 
 
 def _misplaced(shield: Any, wrappers: list[str]) -> InputError:

@@ -49,7 +49,7 @@ def train(
         )
     given = (config or TrainConfig()).with_settings(settings)
     if shield is not None and given.shield_ratio is None:
-        given = replace(given, shield_ratio=shield.ratio)
+        given = replace(given, shield_ratio=shield.ratio, deadline=given.deadline or shield.deadline)
     config = given.resolved(problem)
     seen_as = {"features": config.features, "dtype": problem.dtype}
     training = TrainingInstances(

@@ -111,6 +111,8 @@ class TrainConfig:
     checkpoints: int = 25
     features: str | None = None
     """The feature set to learn from; by default the environment's."""
+    deadline: str | None = None
+    """The shield's: `exact` or `at-most`. Its default guarantee is then the deadline ratio."""
 
     def with_settings(self, settings: dict[str, Any]) -> "TrainConfig":
         names = [entry.name for entry in fields(self)]
@@ -147,7 +149,7 @@ class TrainConfig:
             steps=recipe.steps if self.steps is None else whole_number("steps", self.steps),
             reward=self.reward or ("regret" if problem.parts.buyers.in_advance else "ratio"),
             features=self.features or problem.features,
-            shield=self.shield or self.shield_ratio is not None,
+            shield=self.shield or self.shield_ratio is not None or self.deadline is not None,
             num_envs=recipe.num_envs if self.num_envs is None else whole_number("num_envs", self.num_envs),
             hidden=tuple(whole_number("hidden", width) for width in self.hidden or recipe.hidden),
             hyperparameters=tuned | self.hyperparameters,

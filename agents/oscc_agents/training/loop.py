@@ -3,6 +3,7 @@
 import copy
 import json
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -43,13 +44,19 @@ def run(
     assert steps is not None
     started = time.process_time()
     if config.shield:
-        config = replace(config, shield_ratio=Shield(None, problem, config.shield_ratio).ratio)
+        shield = Shield(None, problem, config.shield_ratio, config.deadline)
+        config = replace(config, shield_ratio=shield.ratio)
+        for length in (
+            {len(prices) for prices in validation.prices()} if problem.parts.buyers.in_advance else ()
+        ):
+            shield.check_scope(length)
     settings = json.loads(json.dumps(asdict(config), default=repr))
     settings["versions"] = {name: version(name) for name in ("oscc-gym", "stable-baselines3", "torch")}
     settings["fitted_on"] = [footprint(training), footprint(validation)]
     checkpoints = Checkpoints(validation, settings)
     interrupted = False
-    with _lean_torch():
+    with _lean_torch(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*has lapsed")  # The first episodes are cut short on purpose.
         model = _build_model(training, config, tensorboard)
         callback = _Validate(problem, checkpoints, steps, config.checkpoints, progress)
         callback.init_callback(model)
@@ -85,6 +92,7 @@ def _build_model(training: TrainingInstances, config: TrainConfig, tensorboard: 
         config.num_envs,
         shield=config.shield,
         ratio=config.shield_ratio,
+        deadline=config.deadline,
         reward_scale=reward_scale(training, per_episode=config.is_cautious(problem)),
     )
     arguments = dict(config.hyperparameters)

@@ -7,7 +7,7 @@ import numpy as np
 
 from oscc_agents.toolkit import Declared, Session
 from oscc_gym import Problem, theory
-from oscc_gym.toolkit import Floats, Ledger
+from oscc_gym.toolkit import MAX_HORIZON, Floats, Ledger
 
 _KEPT = 4
 _BATCH_CELLS = 2_000_000
@@ -60,6 +60,10 @@ class Search:
         self.agent, self.problem, self.deterministic = agent, problem, deterministic
         self.left, self.draws = budget, draws
         self.runs = draws or 1
+        guarantee = Declared(agent).guarantee
+        self.deadline = guarantee.deadline if guarantee else None
+        self.longest = problem.horizon if self.deadline else MAX_HORIZON
+        """The attack stays within the guarantee's scope."""
         self.any_length: list[Candidate] = []
         self.nominal: list[Candidate] = []
 
@@ -72,7 +76,7 @@ class Search:
         problem, allowance = self.problem, self.left * share
         length = problem.horizon
         batch: list[Floats] = []
-        for prices in sequences:
+        for prices in (sequence[: self.longest] for sequence in sequences):
             longest = max(length, len(prices))
             cost = longest * (len(batch) + 1) * self.runs
             if cost <= allowance and (cost <= _BATCH_CELLS or not batch):
@@ -84,7 +88,7 @@ class Search:
         rows = padded(batch, length, problem.setup.p_min)
         scores = np.maximum(prefix_scores(self.agent, problem, rows, self.draws, self.deterministic), 0.0)
         for prices, row in zip(rows, scores, strict=True):
-            end = int(row.argmin()) + 1
+            end = length if self.deadline == "exact" else int(row.argmin()) + 1
             self.any_length.append(Candidate(row[end - 1], prices[:end].copy(), method))
             self.nominal.append(Candidate(row[problem.horizon - 1], prices[: problem.horizon].copy(), method))
         for pool in (self.any_length, self.nominal):

@@ -97,7 +97,7 @@ def trials_for(agent: Any, problem: Problem, deterministic: bool) -> type[Trials
 def _answers(trials: Trials, problem: Problem, *, disturb: bool) -> Floats:
     """Return the actions on some random offers, with or without trials at both ends of the range between."""
     setup, ledger, actions = problem.setup, Ledger(problem, _ROWS), []
-    shape = max(min(problem.horizon, _MOST_BUYERS), 4), _ROWS
+    shape = min(problem.horizon, _MOST_BUYERS), _ROWS
     for offers in np.random.default_rng(0).uniform(setup.p_min, setup.p_max, shape):
         for price in (setup.p_max, setup.p_min) * 4 if disturb else ():
             trials.try_out(ledger.observe(np.full(_ROWS, price)))

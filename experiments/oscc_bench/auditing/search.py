@@ -86,6 +86,7 @@ def audit(
 ) -> Audit:
     """Search for the sequence with the highest ratio, using nothing of the agent but `predict`.
 
+    An agent with a deadline is attacked only with the sequences that its guarantee covers.
     A randomized agent is attacked with fixed sequences only, and what is found is scored on fresh draws.
 
     Args:
@@ -167,12 +168,13 @@ def _probe(search: Search, rng: np.random.Generator) -> None:
         return probing.Probe(kind(search.agent, search.deterministic), problem, rows)
 
     cost = int((probing.FINE + 3) * kind.cost(setup.k))
-    sales = min(setup.k, search.left // 2 // cost - 1)
+    sales = min(setup.k, search.longest - 1, search.left // 2 // cost - 1)
     if sales >= 0:
         refused, accepted = probing.walk(probe(1), sales)
         search.left -= refused.size * cost
         search.score(probing.floods(setup, refused[0], accepted[0], 48), "probing", share=0.5)
     length = max(problem.horizon, 2 * setup.max_units) if search.any_length[0].score else problem.horizon
+    length = min(length, search.longest)
     cost = int(length * (probing.COARSE + 3) * kind.cost(length))
     rows = min(search.left // 2 // cost, 48)
     if rows:

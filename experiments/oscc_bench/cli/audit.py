@@ -99,7 +99,11 @@ def _show(agent: str, found: "Audit") -> None:
     say(f"{agent} on {found.setup}")
     say()
     rows = [
-        ("any length", figure(found.ratio, 4), f"{len(found.prices):,}"),
+        (
+            "any length" if "buyers" not in (found.guarantee_scope or "") else "within its scope",
+            figure(found.ratio, 4),
+            f"{len(found.prices):,}",
+        ),
         ("the nominal length", figure(found.nominal_ratio, 4), f"{len(found.nominal_prices):,}"),
     ]
     show_table(["worst sequence found", "ratio", "buyers"], rows)

@@ -138,7 +138,7 @@ def _show(outcome: dict[str, Any]) -> None:
         f"A ratio is hindsight profit (mean {figure(results[0]['mean_optimum'], digits)}) "
         "over the agent's profit."
     )
-    say("A guarantee is the most it can be on any sequence in the price range: proven, unless marked.")
+    say("A guarantee is the most it can be for prices in the range: proven, unless marked.")
     if not outcome["guarantee_covers_raw"]:
         say("Prices outside the range were changed, so that proof does not cover the raw series.")
     for result in results:

@@ -22,14 +22,22 @@ def solve(
     plot: Annotated[Path | None, Option(help="Draw the threshold into this PNG, SVG or PDF file.")] = None,
     json: Json = False,
 ) -> None:
-    """Print a setup's optimal threshold and every bound."""
+    """Print a setup's optimal threshold and every bound; with --horizon, also those for a deadline."""
     from oscc_bench.cli.loading import load_problem, note_unused_arrivals
+    from oscc_gym import theory
 
-    setup = load_problem(problem, only_training=True).train.setup
+    loaded = load_problem(problem, only_training=True).train
+    setup, market = loaded.setup, problem.market
     note_unused_arrivals(problem, "the limits depend only on the setup")
     if problem.market.features:
         no_effect("features", "the limits depend only on the setup")
     limits = _limits(setup)
+    if market.horizon or market.window or market.periods:
+        limits["deadline_ratio"] = {
+            "buyers": loaded.horizon,
+            "exact": theory.deadline_ratio(setup, loaded.horizon),
+            "at_most": theory.deadline_ratio(setup, loaded.horizon, exact=False),
+        }
     if plot:
         from oscc_bench.display import plots
 
@@ -85,8 +93,13 @@ def _show(setup: "Setup", limits: dict[str, Any]) -> None:
         if bound := limits[name]:
             words = name.replace("_", " ")
             rows += [(f"{words}, α*", bound["deterministic"]), (f"{words}, asymptotic", bound["asymptotic"])]
+    if deadline := limits.get("deadline_ratio"):
+        rows.append((f"deadline ratio, at most {deadline['buyers']:,} buyers", deadline["at_most"]))
+        rows.append((f"deadline ratio, exactly {deadline['buyers']:,} buyers", deadline["exact"]))
     show_table(["limit", "ratio"], [(name, figure(ratio, 6)) for name, ratio in rows])
     say()
+    if deadline:
+        say("A deadline ratio can be kept, but is not always the best possible.")
     for reason in dict.fromkeys(limits["not_applicable"].values()):
         say(f"Left out: {reason}.")
     turn, last = limits["turning_point"], setup.max_units - 1

@@ -24,6 +24,10 @@ def train(
     reward: Annotated[str | None, Option(help="regret (the default), ratio, sparse or profit.")] = None,
     shield: Annotated[bool, Option("--shield", help="Train behind the shield, and keep it on.")] = False,
     shield_ratio: Annotated[float | None, Option(help="The shield's guarantee. By default the best.")] = None,
+    deadline: Annotated[
+        str | None,
+        Option(help="exact or at-most: the shield may count on the horizon, for a better guarantee."),
+    ] = None,
     setting: Annotated[
         list[str] | None, Option("--set", help="An SB3 argument, as in --set learning_rate=0.001.")
     ] = None,
@@ -43,7 +47,7 @@ def train(
     from oscc_gym import InputError
 
     _check_outputs(out, force, plot, tensorboard)
-    if algo == "worst-case" and (reward or shield or shield_ratio or setting or tensorboard):
+    if algo == "worst-case" and (reward or shield or shield_ratio or deadline or setting or tensorboard):
         raise InputError(
             "worst-case training takes only --steps and --seed; leave the other training options out."
         )
@@ -70,6 +74,7 @@ def train(
                 seed,
                 shield,
                 shield_ratio,
+                deadline=deadline,
                 hyperparameters=_hyperparameters(setting or []),
             )
             trained = oscc_agents.train(loaded.train, config, tensorboard=tensorboard, progress=report)
@@ -122,6 +127,8 @@ def _hyperparameters(settings: list[str]) -> dict[str, Any]:
 
 
 def _show(trained: "Trained", problem: "Problem", out: Path, json: bool) -> None:
+    from oscc_agents.toolkit import Declared
+
     record = trained.network.training
     if json:
         outcome = {"weights": str(out), "seconds": trained.seconds, "interrupted": trained.interrupted}
@@ -135,6 +142,9 @@ def _show(trained: "Trained", problem: "Problem", out: Path, json: bool) -> None
         f"Saved the best checkpoint to {out}. "
         f"Its validation score, ALG/OPT, is {figure(record['validation_score'], 4)}."
     )
-    if ratio := record.get("shield_ratio"):
-        say(f"It runs behind the shield, which proves a ratio of at most {figure(ratio, 4)}.")
+    if record.get("shield_ratio") and (guarantee := Declared(trained.agent).guarantee):
+        say(
+            f"It runs behind the shield, which proves a ratio of at most {figure(guarantee.ratio, 4)} for "
+            f"{guarantee.scope}."
+        )
     say(f"Next, with the same setup options: oscc compare --agents tos,{out}")

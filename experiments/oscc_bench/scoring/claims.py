@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from oscc_agents.toolkit import Guarantee
-from oscc_gym.toolkit import Floats, Instances, competitive_ratios
+from oscc_gym.toolkit import Floats, Instances, Ints, competitive_ratios
 
 _ROUNDING = 1e-5
 _DEVIATIONS = 5
@@ -30,6 +30,19 @@ def expectations_hold(expected: Floats, played: Floats, optima: Floats, random: 
         stacklevel=5,
     )
     return False
+
+
+def in_scope(guarantee: Guarantee | None, buyers: Ints) -> Guarantee | None:
+    """Return the guarantee if it covers instances with these numbers of buyers."""
+    if guarantee is None or (covered := guarantee.covers(buyers)).all():
+        return guarantee
+    first = int(covered.argmin())
+    warnings.warn(
+        f"the agent's guarantee is for {guarantee.scope}, so it has lapsed on {(~covered).sum():,} "
+        f"instance(s); instance {first} has {buyers[first]:,} buyers.",
+        stacklevel=5,
+    )
+    return None
 
 
 def checked(

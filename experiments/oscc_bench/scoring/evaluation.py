@@ -1,5 +1,6 @@
 """An agent's average case: its ratios on seeded instances."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -165,7 +166,9 @@ def score(
             played = expected[:, None]
     if guarantee and guarantee.in_expectation and not in_advance:
         guarantee = None  # Such a guarantee fails against buyers who see the answers.
-    guarantee = claims.checked(guarantee, played, optima, instances)
+    guarantee = claims.checked(
+        claims.in_scope(guarantee, outcomes["buyers"].max(axis=1)), played, optima, instances
+    )
     shielded = declared.overridden is not None or player.stack.shield is not None
     return Evaluation(
         played.mean(axis=1),
@@ -188,7 +191,8 @@ def _play(
     if not problem.parts.buyers.in_advance:
         count = min(count, _ADAPTIVE_EPISODES if random else 1)
     parts, done = [], 0
-    with isolated(player.agent, instances.seed):
+    with isolated(player.agent, instances.seed), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*has lapsed")  # The scope is checked once, for all instances.
         for batch in _batches(islice(instances, count), problem, runs):
             outcomes, drew = player.play_and_watch([script for script in batch for _ in range(runs)])
             if drew and not random:

@@ -1,5 +1,6 @@
 """What evaluation and audit must know of the agent and the environment handed to them."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -75,7 +76,7 @@ class Player:
         declared = Declared(self.agent)
         if declared.randomized or declared.built_in:
             return declared.randomized
-        with isolated(self.agent, 0):
+        with isolated(self.agent, 0), warnings.catch_warnings(action="ignore"):  # The real play gives them.
             first, second = (self.play(instances)["profit"] for _ in range(2))
         return not np.array_equal(first, second)
 

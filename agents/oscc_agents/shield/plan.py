@@ -1,0 +1,43 @@
+"""TOS for a seller with a deadline."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oscc_agents.baselines.tos import TOS
+from oscc_agents.shield.agent import Shield
+from oscc_gym import problem_of
+from oscc_gym.toolkit import Bools, Floats
+
+
+class DeadlineTOS(Shield):
+    """Follows the shield's plan with no adviser: it sells to any buyer who pays the reserve."""
+
+    _takes_advice = False
+
+    def __init__(self, env: Any, deadline: str, ratio: float | None = None) -> None:
+        super().__init__(None, env, ratio, deadline)
+
+    def act(
+        self, observations: Floats, state: Any, starts: Bools, deterministic: bool = True
+    ) -> tuple[NDArray[Any], Any]:
+        self._check_start(observations, state)
+        return self.screen(observations, np.zeros(len(starts)), state, starts=starts)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"deadline": self.deadline, "ratio": self.ratio}
+
+
+def with_deadline(agent: Any, env: Any, deadline: str) -> Shield:
+    """Return the plan for plain TOS. Any other agent is shielded, keeping a ratio that was chosen for it."""
+    if isinstance(agent, Shield) and agent.deadline == deadline:
+        return agent
+    if isinstance(agent, DeadlineTOS) or (
+        type(agent) is TOS and np.array_equal(agent.thresholds, TOS(env).thresholds)
+    ):
+        return DeadlineTOS(env, deadline)
+    if type(agent) is not Shield:
+        return Shield(agent, env, None, deadline)
+    chosen = agent.ratio != Shield(None, agent.problem, None, agent.deadline).ratio
+    return Shield(agent.adviser, problem_of(env), agent.ratio if chosen else None, deadline)
