@@ -1,22 +1,44 @@
-"""Remake the weights that ship as `ppo`: the default recipe and seed 1, whatever comes out."""
+"""Remake the weights that ship as `ppo` and `recurrent`: the default recipe and seed 1, whatever comes out.
 
+Name some of the files, without their ending, to remake only those.
+"""
+
+import sys
 from itertools import product
+from typing import Any
+
+import gymnasium as gym
 
 import oscc_agents
 from oscc_agents.toolkit import SHIPPED
 from oscc_gym import Problem, Setup
 
+HARD_TASKS = ("Persistent", "HiddenLevel", "HiddenCycle", "HiddenDemand", "Revenue", "Forecast", "AnySetup")
+_WITH_MEMORY = ("HiddenCycle", "HiddenDemand", "Revenue")
+
+
+def runs() -> dict[str, tuple[Any, dict[str, Any]]]:
+    """Return each file's environment and settings."""
+    found: dict[str, tuple[Any, dict[str, Any]]] = {"quadratic-posted": (Problem(Setup(), posted=True), {})}
+    for cost, arrivals in product(("linear", "quadratic", "exponential"), ("random", "low2high", "high2low")):
+        found[f"{cost}-{arrivals}"] = Problem(Setup(cost), arrivals), {}
+    for task in HARD_TASKS:
+        found[task] = gym.make(f"OSCC/{task}-v0"), {"features": "rich"}
+    for task in _WITH_MEMORY:
+        found[f"{task}-recurrent"] = gym.make(f"OSCC/{task}-v0"), {"algo": "recurrent"}
+    return found
+
 
 def main() -> None:
-    pairs = product(("linear", "quadratic", "exponential"), ("random", "low2high", "high2low"))
-    problems = {f"{cost}-{arrivals}": Problem(Setup(cost), arrivals) for cost, arrivals in pairs}
-    for name, problem in (problems | {"quadratic-posted": Problem(Setup(), posted=True)}).items():
-        trained = oscc_agents.train(problem, seed=1)
+    known = runs()
+    for name in sys.argv[1:] or known:
+        env, settings = known[name]
+        trained = oscc_agents.train(env, seed=1, **settings)
         if trained.interrupted:
             return
         trained.save(SHIPPED / f"{name}.safetensors")
         score = trained.network.training["validation_score"]
-        print(f"{name}: validation score {score:.4f}, {trained.seconds:.0f} s")
+        print(f"{name}: validation score {score:.4f}, {trained.seconds:.0f} s", flush=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import numpy as np
 from oscc_gym._numeric import Floats
 from oscc_gym.errors import InputError, unknown_name
 
-__all__ = ["Cost", "CostLike", "Exponential", "Linear", "Quadratic", "Tabulated"]
+__all__ = ["Cost", "CostLike", "Exponential", "Linear", "Quadratic", "Ramp", "Tabulated"]
 
 
 class Cost(ABC):
@@ -60,6 +60,23 @@ class Quadratic(Cost):
 
     def spec(self) -> str:
         return _spec("quadratic", self.coefficient)
+
+
+@dataclass(frozen=True)
+class Ramp(Cost):
+    """The marginal costs first, first + step, first + 2 · step, ..."""
+
+    first: float = 2.0
+    step: float = 3.0
+
+    def total(self, units: Floats) -> Floats:
+        return units * (self.first + self.step * (units - 1) / 2)
+
+    def slopes(self, edges: Floats) -> Floats:
+        return self.first + self.step * (edges[:-1] + edges[1:] - 1) / 2
+
+    def spec(self) -> str:
+        return f"ramp:{float(self.first)!r},{float(self.step)!r}"
 
 
 @dataclass(frozen=True)
@@ -133,6 +150,7 @@ NAMED: dict[str, Callable[..., Cost]] = {
     "linear": Linear,
     "quadratic": Quadratic,
     "exponential": Exponential,
+    "ramp": Ramp,
 }
 
 
@@ -170,8 +188,8 @@ def _parse(text: str) -> Cost:
         return NAMED[name](*(map(float, numbers.split(",")) if colon else ()))
     except (TypeError, ValueError):
         raise InputError(
-            f"cannot read the cost {text!r}; write zero, linear:A, quadratic:A or exponential:A,SCALE "
-            "with a decimal point, as in quadratic:0.005."
+            f"cannot read the cost {text!r}; write zero, linear:A, quadratic:A, exponential:A,SCALE or "
+            "ramp:FIRST,STEP with a decimal point, as in quadratic:0.005."
         ) from None
 
 

@@ -15,6 +15,8 @@ from oscc_gym._numeric import Floats, frozen
 from oscc_gym.errors import InputError
 from oscc_gym.limits import whole_number
 from oscc_gym.problem import Problem
+from oscc_gym.setups import Setup
+from oscc_gym.sketches import SKETCH_SIZE, setup_in
 
 _MOST_KEPT = 2_000_000
 """Instances of up to this many buyers in all are drawn once, however many agents meet them."""
@@ -65,6 +67,11 @@ class Instances:
     def prices(self) -> Iterator[Floats]:
         """Yield each instance's offers, without whatever else its script holds."""
         return map(self.problem.parts.buyers.offers, self)
+
+    def setups(self) -> Iterator[Setup]:
+        """Yield each instance's setup."""
+        for script in self:
+            yield setup_in(script[-SKETCH_SIZE:])[0] if self.problem.draws_setups else self.problem.setup
 
     def _script(self, index: int) -> Floats:
         if self._listed is not None:

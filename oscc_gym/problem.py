@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from oscc_gym._numeric import Floats
 from oscc_gym.arrivals import Adaptive, Arrivals
@@ -26,10 +27,12 @@ class Problem:
     horizon: int
     reward: str
     mechanism: str
-    """`answering` or `posting`; `posted=True` is short for the latter."""
+    """`answering`, `posting` or `revenue`; `posted=True` is short for `posting`."""
     features: str
     dtype: str
     """The type of an observation's numbers."""
+    briefing: str
+    """What ends each observation. It comes with the arrivals, and stays if `replace` changes those."""
 
     def __init__(
         self,
@@ -42,6 +45,7 @@ class Problem:
         mechanism: str = "answering",
         features: str = "basic",
         dtype: Any = "float64",
+        briefing: str = "none",
     ) -> None:
         if not isinstance(setup, Setup):
             raise InputError(f"setup must be an oscc_gym.Setup, got {setup!r:.60}.")
@@ -53,7 +57,10 @@ class Problem:
             mechanism="posting" if posted and mechanism == "answering" else mechanism,
             features=features,
             dtype=_dtype_name(dtype),
+            briefing=briefing,
         )
+        if self.parts.buyers.told:
+            vars(self)["briefing"] = self.parts.buyers.briefing
         if self.parts.reward.needs_buyers_in_advance and not self.parts.buyers.in_advance:
             raise InputError(
                 f"the {reward} reward needs the buyers in advance, and the adaptive adversary has none; "
@@ -62,7 +69,7 @@ class Problem:
 
     @cached_property
     def parts(self) -> Parts:
-        return find_parts(self.arrivals, self.mechanism, self.reward, self.features)
+        return find_parts(self.arrivals, self.mechanism, self.reward, self.features, self.briefing)
 
     @property
     def posted(self) -> bool:
@@ -73,6 +80,15 @@ class Problem:
     def adaptive(self) -> bool:
         """Whether the buyers react to the seller."""
         return not self.parts.buyers.in_advance
+
+    @property
+    def draws_setups(self) -> bool:
+        """Whether each episode has its own setup and horizon, which `setup` and `horizon` only bound."""
+        return self.parts.briefing.is_setup
+
+    def observation_space(self) -> spaces.Space[Any]:
+        low, high = np.array(list(self.parts.columns.values()), dtype=self.dtype).T
+        return spaces.Box(low.copy(), high.copy(), dtype=np.dtype(self.dtype).type)
 
     def replace(self, **changes: Any) -> "Problem":
         """Return this problem with some arguments changed."""
@@ -100,6 +116,8 @@ class Problem:
             "features_version": self.parts.features.version,
             "dtype": self.dtype,
         }
+        if self.parts.briefing.columns:
+            described["briefing"] = self.briefing
         return described | self.parts.buyers.describe(self.arrivals)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -3,7 +3,9 @@
 from oscc_gym._compile import compiled, inlined
 from oscc_gym._files import check_writable, write_atomically
 from oscc_gym._numeric import Bools, Floats, Ints, Records
+from oscc_gym.arrivals.any_setup import Episode, episode_prices, episode_walk
 from oscc_gym.arrivals.base import Forecast, forecast_of
+from oscc_gym.arrivals.hidden import Hidden, level_chances, level_prices
 from oscc_gym.arrivals.mixtures import NAMED as NAMED_ARRIVALS
 from oscc_gym.arrivals.mixtures import as_arrivals
 from oscc_gym.arrivals.records import from_record, to_record
@@ -17,6 +19,10 @@ from oscc_gym.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_HORIZON, check_cells,
 from oscc_gym.overlap import Footprint, footprint, law_of, overlaps, recorded_footprints
 from oscc_gym.parts import FEATURES, MECHANISMS, REWARDS, Mechanism
 from oscc_gym.parts.features.basic import BASIC_SIZE, HIGHEST, NEXT_COST, OFFER, PROFIT, RECENT, SOLD, TIME
+from oscc_gym.parts.features.rich import BUYERS_SEEN, COST_OVER_OFFER, OVER_RESOLVE, OVER_UNIFORM
+from oscc_gym.prices.splitting import split_rows
+from oscc_gym.setups import as_prices
+from oscc_gym.sketches import SKETCH_SIZE, setup_in
 from oscc_gym.theory.fractional import expected_prefix_profits
 from oscc_gym.theory.safety import ANY_NUMBER, Goal, goal_of, least_safe_ratio, plan
 from oscc_gym.theory.worst_case import selling_thresholds
@@ -24,6 +30,8 @@ from oscc_gym.theory.worst_case import selling_thresholds
 __all__ = [
     "ANY_NUMBER",
     "BASIC_SIZE",
+    "BUYERS_SEEN",
+    "COST_OVER_OFFER",
     "FEATURES",
     "HIGHEST",
     "MAX_CELLS",
@@ -34,16 +42,21 @@ __all__ = [
     "NAMED_COSTS",
     "NEXT_COST",
     "OFFER",
+    "OVER_RESOLVE",
+    "OVER_UNIFORM",
     "PROFIT",
     "RECENT",
     "REWARDS",
+    "SKETCH_SIZE",
     "SOLD",
     "TIME",
     "Bools",
+    "Episode",
     "Floats",
     "Footprint",
     "Forecast",
     "Goal",
+    "Hidden",
     "Instances",
     "Ints",
     "Ledger",
@@ -55,11 +68,14 @@ __all__ = [
     "TrainingInstances",
     "ValidationInstances",
     "as_arrivals",
+    "as_prices",
     "check_cells",
     "check_writable",
     "checked_actions",
     "competitive_ratios",
     "compiled",
+    "episode_prices",
+    "episode_walk",
     "expected_prefix_profits",
     "finite_number",
     "footprint",
@@ -70,11 +86,15 @@ __all__ = [
     "inlined",
     "law_of",
     "least_safe_ratio",
+    "level_chances",
+    "level_prices",
     "look_up",
     "overlaps",
     "plan",
     "recorded_footprints",
     "selling_thresholds",
+    "setup_in",
+    "split_rows",
     "to_record",
     "unknown_name",
     "whole_number",

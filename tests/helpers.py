@@ -16,7 +16,8 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "reference.json").read_text())
 IDS = sorted(name for name in gym.registry if name.startswith("OSCC/"))
-SMALL = {"cost": "quadratic:10", "k": 6, "horizon": 12}
+POSTED = ("OSCC/HiddenDemand-v0", "OSCC/PostedPrice-v0", "OSCC/Revenue-v0")
+SMALL = {"cost": "quadratic:10", "k": 6, "horizon": 12, "p_min": 50, "p_max": 400}
 
 
 def setup_of(record):

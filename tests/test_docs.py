@@ -1,6 +1,8 @@
 """Runs the examples in the README and the manual, page by page, and follows their links."""
 
+import io
 import re
+import sys
 import shlex
 from pathlib import Path
 
@@ -9,6 +11,7 @@ import pytest
 import typer
 
 from helpers import ROOT
+from oscc_agents.training import config
 from oscc_agents.training.config import RECIPES
 from oscc_bench.cli import app, main
 
@@ -46,6 +49,8 @@ def run_command(line):
 def test_examples_run(page, workdir, monkeypatch):
     for name, recipe in RECIPES.items():
         monkeypatch.setitem(RECIPES, name, recipe._replace(steps=8000))
+    monkeypatch.setitem(config._WIDE_PPO, "steps", 8000)
+    monkeypatch.setattr(sys, "stdin", io.StringIO("3.9\npass\nprice\n"))
     write_stand_ins()
     namespace = {}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S):
@@ -54,7 +59,7 @@ def test_examples_run(page, workdir, monkeypatch):
         elif language == "python" and not code.startswith("# needs "):  # Those libraries are not installed.
             exec(compile(code, page.name, "exec"), namespace)
         elif language == "sh":
-            for line in re.findall(r"(?:^|&& )(oscc .*)", code.replace("\\\n", " "), re.M):
+            for line in re.findall(r"(?:^|&& |\| )(oscc .*)", code.replace("\\\n", " "), re.M):
                 run_command(line)
 
 

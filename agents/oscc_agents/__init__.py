@@ -7,8 +7,7 @@ from oscc_agents.baselines.greedy import Greedy
 from oscc_agents.baselines.randomized import Randomized
 from oscc_agents.baselines.static import Static
 from oscc_agents.baselines.tos import TOS
-from oscc_agents.contract.agent import Agent
-from oscc_agents.contract.declarations import UnavailableError
+from oscc_agents.contract.agent import Agent, UnavailableError
 from oscc_agents.learned.policy import load
 from oscc_agents.names import make
 from oscc_agents.seller.live import Seller

@@ -14,18 +14,22 @@ from typing import Any
 from oscc_agents.adapters.functions import from_rule, is_rule
 from oscc_agents.baselines.bayes import Bayes
 from oscc_agents.baselines.chance import Random
+from oscc_agents.baselines.each_setup import each_greedy, each_static, each_tos
 from oscc_agents.baselines.greedy import Greedy
+from oscc_agents.baselines.planners import SamplingPlanner
 from oscc_agents.baselines.randomized import Randomized
+from oscc_agents.baselines.resolve import Resolve
 from oscc_agents.baselines.static import Static
 from oscc_agents.baselines.tos import TOS
+from oscc_agents.contract.agent import UnavailableError
 from oscc_agents.contract.declarations import Declared, Predictor
 from oscc_agents.extras import require_extra
 from oscc_agents.learned.network import Network
-from oscc_agents.learned.policy import as_agent, shipped_ppo
+from oscc_agents.learned.policy import as_agent, generalist, shipped_ppo, shipped_recurrent
 from oscc_agents.shield.agent import Shield, unshielded
 from oscc_agents.shield.plan import DeadlineTOS
 from oscc_gym import InputError, problem_of
-from oscc_gym.toolkit import unknown_name
+from oscc_gym.toolkit import Hidden, unknown_name
 
 
 def _tos(
@@ -43,14 +47,30 @@ def _tos(
     return DeadlineTOS(env, deadline)
 
 
+def _sampling(env: Any, seed: int | None = None) -> Predictor:
+    law = problem_of(env).arrivals
+    if not isinstance(law, Hidden):
+        raise UnavailableError("sampling needs a hidden course to draw, as under the hidden-level law.")
+    return SamplingPlanner(env, law, seed)
+
+
 BUILT_IN: dict[str, Callable[..., Predictor]] = {
     "tos": _tos,
     "randomized": Randomized,
     "bayes": Bayes,
+    "sampling": _sampling,
+    "resolve": Resolve,
     "greedy": Greedy,
     "static": Static,
     "random": Random,
+    "generalist": generalist,
     "ppo": shipped_ppo,
+    "recurrent": shipped_recurrent,
+}
+_FOR_EACH_SETUP: dict[Any, Callable[..., Predictor]] = {
+    _tos: each_tos,
+    Greedy: each_greedy,
+    Static: each_static,
 }
 _SHIELD_OPTIONS = ("ratio", "deadline")
 
@@ -81,7 +101,7 @@ class Blueprint:
 
     def network_for(self, env: Any) -> Network | None:
         """Return the weights that the agent would have here, if it has any. Unfit weights raise."""
-        if self.network is None and self.factory is not shipped_ppo:
+        if self.network is None and self.factory not in (generalist, shipped_ppo, shipped_recurrent):
             return None
         network: Network = unshielded(self.behind(None).make(env)).network
         return network
@@ -91,7 +111,10 @@ class Blueprint:
 
     def make(self, env: Any, seed: int | None = None) -> Any:
         seeding = {"seed": seed} if seed is not None and self.takes_seed else {}
-        agent = self.factory(env, **seeding | self.options)
+        if problem_of(env).draws_setups and not self.options and self.factory in _FOR_EACH_SETUP:
+            agent = _FOR_EACH_SETUP[self.factory](env)
+        else:
+            agent = self.factory(env, **seeding | self.options)
         Declared(agent).check_fits(problem_of(env))
         return agent if self.shield is None else Shield(unshielded(agent), env, **self.shield)
 
@@ -107,7 +130,8 @@ def make(
     """Return the agent with this name, ready for `env` (an environment of any kind, or a `Setup`).
 
     Args:
-        name: `tos`, `randomized`, `bayes`, `greedy`, `static`, `random` or `ppo`, with any options as in
+        name: `tos`, `randomized`, `bayes`, `sampling`, `resolve`, `greedy`, `static`, `random`, `ppo` or
+            `recurrent`, with any options as in
             `tos:p_max=800`; a weights file; `module:function`, a rule for `from_rule` or a factory
             that is called with the environment; or `shield:NAME` and `shield:ratio=4:deadline=exact:NAME`
             around any of these.

@@ -3,13 +3,16 @@
 from oscc_agents.adapters.fitting import stack_for
 from oscc_agents.adapters.layers import Stack
 from oscc_agents.adapters.through import CUT_SHORT, play_through
+from oscc_agents.adapters.vector import Moments
+from oscc_agents.baselines.rhythm import Rhythm
+from oscc_agents.baselines.told import told_profits
 from oscc_agents.contract.declarations import Declared, is_instance, is_sb3_model
 from oscc_agents.contract.guarantee import Guarantee
 from oscc_agents.contract.isolation import draws_so_far, isolated
 from oscc_agents.contract.rollout import Session, play
 from oscc_agents.extras import require_extra
 from oscc_agents.learned.network import Network
-from oscc_agents.learned.policy import SHIPPED, Learned, as_agent
+from oscc_agents.learned.policy import GENERALIST, SHIPPED, Learned, as_agent
 from oscc_agents.names import (
     Blueprint,
     import_function,
@@ -25,13 +28,16 @@ from oscc_agents.training.config import RECIPES
 
 __all__ = [
     "CUT_SHORT",
+    "GENERALIST",
     "RECIPES",
     "SHIPPED",
     "Blueprint",
     "Declared",
     "Guarantee",
     "Learned",
+    "Moments",
     "Network",
+    "Rhythm",
     "Session",
     "Stack",
     "as_agent",
@@ -51,4 +57,5 @@ __all__ = [
     "split_label",
     "split_shield",
     "stack_for",
+    "told_profits",
 ]

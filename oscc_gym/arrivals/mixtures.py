@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from oscc_gym._numeric import Floats
 from oscc_gym.arrivals.adversaries import Adaptive, Staircase, ThresholdAttack
+from oscc_gym.arrivals.any_setup import AnySetup
 from oscc_gym.arrivals.base import Arrivals, Forecast, continuation_of, forecast_of
+from oscc_gym.arrivals.hidden import Forecasted, HiddenCycle, HiddenLevel, Persistent
 from oscc_gym.arrivals.laws import Band, is_law
 from oscc_gym.arrivals.stochastic import Independent, Markov, MeanReverting, Shuffled
 from oscc_gym.errors import InputError, unknown_name
@@ -106,6 +108,11 @@ NAMED: dict[str, Callable[[], Arrivals | Adaptive]] = {
     "staircase": Staircase,
     "threshold-attack": ThresholdAttack,
     "adaptive": Adaptive,
+    "persistent": Persistent,
+    "hidden-level": HiddenLevel,
+    "hidden-cycle": HiddenCycle,
+    "forecasted": Forecasted,
+    "any-setup": AnySetup,
 }
 
 

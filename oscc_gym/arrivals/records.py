@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from oscc_gym.arrivals.adversaries import Adaptive, Staircase, ThresholdAttack
+from oscc_gym.arrivals.any_setup import AnySetup
+from oscc_gym.arrivals.hidden import Forecasted, HiddenCycle, HiddenLevel, Persistent
 from oscc_gym.arrivals.laws import Band, Empirical
 from oscc_gym.arrivals.mixtures import Mixed, RandomLength
 from oscc_gym.arrivals.stochastic import Independent, Markov, MeanReverting, Shuffled
 from oscc_gym.arrivals.trace import Periods, Trace
 from oscc_gym.errors import InputError
 
+_PLAIN = Adaptive, AnySetup, Band, Forecasted, HiddenCycle, HiddenLevel, MeanReverting, Persistent, Staircase
 _ARGUMENTS: dict[type, Callable[[Any], list[Any]]] = {
-    **dict.fromkeys([Adaptive, Band, MeanReverting, Staircase], lambda own: list(asdict(own).values())),
+    **dict.fromkeys(_PLAIN, lambda own: list(asdict(own).values())),
     Empirical: lambda own: [own.prices],
     Independent: lambda own: list(own.laws),
     Markov: lambda own: [own.laws, own.transitions],

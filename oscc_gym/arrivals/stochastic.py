@@ -144,12 +144,12 @@ class MeanReverting:
             raise InputError(f"{self} needs 0 ≤ mean ≤ 1, deviation ≥ 0 and 0 < reversion ≤ 1.")
 
     def sample(self, rng: np.random.Generator, setup: Setup, horizon: int) -> Floats:
-        walk = self.mean + self.deviation * _autoregress(rng.standard_normal(horizon), 1.0 - self.reversion)
+        walk = self.mean + self.deviation * autoregress(rng.standard_normal(horizon), 1.0 - self.reversion)
         return np.clip(setup.p_min + walk * (setup.p_max - setup.p_min), setup.p_min, setup.p_max)
 
 
 @compiled
-def _autoregress(noise: Floats, memory: float) -> Floats:
+def autoregress(noise: Floats, memory: float) -> Floats:
     for t in range(1, len(noise)):
         noise[t] = memory * noise[t - 1] + (1 - memory**2) ** 0.5 * noise[t]
     return noise

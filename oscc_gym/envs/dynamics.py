@@ -1,4 +1,4 @@
-"""The only copy of the dynamics: a problem's four parts, compiled into one step.
+"""The only copy of the dynamics: a problem's parts, compiled into one step.
 
 `books` has a record for each seller, whose `terms` field names its row of `terms` and of `costs`.
 The costs end in a spare column, so that a seller who is sold out has a next one.
@@ -54,17 +54,18 @@ def action_check(mechanism: Any) -> Callable[[Floats], int]:
 
 @cache
 def dynamics_of(parts: Parts) -> Dynamics:
-    buyers, mechanism, reward, features = parts
+    buyers, mechanism, reward, features, briefing = parts
     # Numba cannot call a method, so each part's functions are taken out first.
     first_buyer, next_buyer, pay = buyers.begin, buyers.advance, reward.pay
     checked, agrees, close = mechanism.checked, mechanism.agrees, mechanism.close
     show, price_in_view = mechanism.show, mechanism.price_in_view
-    observe_features, remember = features.observe, features.remember
+    observe_features, remember, observe_briefing = features.observe, features.remember, briefing.observe
 
     @inlined
     def observe_row(book: Book, terms: Terms, costs: Floats, out: Floats) -> None:
         observe_basic(book, terms, costs, show(book, terms), out)
         observe_features(book, terms, costs, price_in_view(book), out)
+        observe_briefing(book, out)
 
     @inlined
     def sells(book: Book, terms: Terms, action: float) -> bool:

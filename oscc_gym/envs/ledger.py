@@ -12,6 +12,8 @@ from oscc_gym.errors import InputError
 from oscc_gym.limits import check_cells
 from oscc_gym.parts import BUYERS, REWARDS, Parts
 from oscc_gym.problem import Problem
+from oscc_gym.setups import Setup
+from oscc_gym.sketches import fill_tables, setup_in
 from oscc_gym.state import TERMS, terms_of
 
 
@@ -25,7 +27,7 @@ class Ledger:
         self.problems = [problems] if isinstance(problems, Problem) else _alike(problems, size)
         first = self.problems[0]
         self.parts, self.dtype = self._parts_for(first), first.dtype
-        self.observation_size = len(self.parts.features.columns)
+        self.observation_size = len(self.parts.columns)
         units = max(problem.setup.k for problem in self.problems)
         check_cells(len(self.problems), units, "setups × k")
         self.terms: Records = np.zeros(len(self.problems), TERMS)
@@ -34,19 +36,46 @@ class Ledger:
             setup = problem.setup
             self.terms[row] = terms_of(setup, problem.horizon, self.parts.mechanism.stock(setup))
             self.costs[row, : setup.k] = setup.marginal_costs
+        self._totals = np.pad(self.costs.cumsum(axis=1), ((0, 0), (1, 0)))
+        if first.draws_setups:  # Then every seller needs a row of their own.
+            check_cells(size, units, "environments × k")
+            rows = np.arange(size) % len(self.problems)
+            self.terms, self.costs, self._totals = self.terms[rows], self.costs[rows], self._totals[rows]
         self.books = self.blank_books(size)
+        if self.parts.briefing.columns:
+            self.brief(np.arange(size), self._default_briefings(np.arange(size)))
+
+    def brief(self, rows: Ints, told: Floats) -> None:
+        """Tell these sellers what they know before the first buyer."""
+        self.books["told"][rows] = told
+        if self.parts.briefing.is_setup:
+            fill_tables(
+                told, rows, self.parts.mechanism.sells_every_unit, self.terms, self.costs, self._totals
+            )
+
+    def _default_briefings(self, rows: Ints) -> Floats:
+        each = [self.parts.briefing.default(problem.setup, problem.horizon) for problem in self.problems]
+        return np.array(each)[rows % len(each)]
+
+    def setup_in(self, row: int) -> tuple[Setup, int]:
+        """Return the setup and the horizon of a seller's present episode."""
+        if self.parts.briefing.is_setup:
+            return setup_in(self.books["told"][row])
+        return self.problem_in(row).setup, self.problem_in(row).horizon
 
     def _parts_for(self, problem: Problem) -> Parts:
         """A ledger has no use for buyers or a reward, so all of them share one compiled copy."""
         return problem.parts._replace(buyers=BUYERS["generated"], reward=REWARDS["ratio"])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, books=state["books"].copy())  # An unpickled array may be read-only.
+        vars(self).update(state)
+        for name in ("books", "terms", "costs", "_totals"):
+            setattr(self, name, state[name].copy())  # An unpickled array may be read-only.
 
     def blank_books(self, size: int) -> Records:
         check_cells(size, self.dynamics.book.itemsize // 8, "environments × numbers in a seller's books")
         books: Records = np.zeros(size, self.dynamics.book)
-        books["terms"] = np.arange(size) % len(self.problems)
+        books["terms"] = np.arange(size) % len(self.terms)
         return books
 
     @property
@@ -91,7 +120,9 @@ def _alike(problems: Sequence[Problem], size: int) -> list[Problem]:
         raise InputError(f"got {len(problems)} problems for {size} environments; give one for each.")
 
     def shared(problem: Problem) -> dict[str, object]:
-        settings = {name: getattr(problem, name) for name in ("mechanism", "reward", "features", "dtype")}
+        settings = {
+            name: getattr(problem, name) for name in ("mechanism", "reward", "features", "dtype", "briefing")
+        }
         return {**settings, "kind of buyers": problem.parts.buyers.advance}
 
     first = shared(problems[0])

@@ -29,7 +29,6 @@ class Market(Ledger):
         length = max(self.parts.buyers.script_length(p.setup, p.horizon) for p in self.problems)
         check_cells(size, length, "environments × buyers")
         self.books["over"] = True
-        self._totals = np.pad(self.costs.cumsum(axis=1), ((0, 0), (1, 0)))
         self._scripts = np.zeros((size, length))
         self._bind()
 
@@ -74,6 +73,8 @@ class Market(Ledger):
         """Start an episode in each row on a sequence already checked against the price range."""
         own = self.problems[0].parts.buyers
         self._use(own if own.in_advance else BUYERS["generated"], rows)
+        if self.parts.buyers.told:
+            sequences = list(map(np.append, sequences, self._default_briefings(rows)))
         self.begin(rows, sequences)
 
     def _use(self, buyers: Buyers, rows: Ints) -> None:
@@ -89,6 +90,10 @@ class Market(Ledger):
 
     def begin(self, rows: Ints, scripts: Sequence[Floats] | Floats) -> None:
         """Start an episode in each row on a script of the present buyers."""
+        told = self._briefings(rows, scripts) if self.parts.briefing.columns else None
+        if told is not None:
+            self.brief(rows, told)
+            scripts = [self.parts.buyers.offers(script) for script in scripts]
         if isinstance(scripts, np.ndarray):
             lengths = np.full(len(rows), scripts.shape[1])
             self._make_room(scripts.shape[1])
@@ -101,6 +106,12 @@ class Market(Ledger):
         raw_books = self.books.view(np.uint8).reshape(len(self.books), -1)
         tables = self.books, raw_books, self.terms, self.costs, self._scripts, self._totals
         self.dynamics.begin(*tables, rows, lengths, np.empty(self._scripts.shape[1]))
+        if told is not None:
+            self.books["told"][rows] = told  # The books were blanked.
+
+    def _briefings(self, rows: Ints, scripts: Sequence[Floats] | Floats) -> Floats:
+        size = self.parts.buyers.told
+        return np.array([script[-size:] for script in scripts]) if size else self._default_briefings(rows)
 
     def _make_room(self, length: int) -> None:
         missing = length - self._scripts.shape[1]

@@ -5,6 +5,8 @@ from typing import Any
 import gymnasium as gym
 
 _V0 = {"cost": "quadratic", "k": 300, "p_min": 50, "p_max": 400, "horizon": 500, "reward": "ratio"}
+_HARD = {"cost": "ramp:2,3", "k": 20, "p_min": 10, "p_max": 1000, "horizon": 200}
+_BOUNDS = {"cost": "zero", "k": 60, "p_min": 1, "p_max": 10_000, "horizon": 300}
 
 _GENERATED: dict[str, dict[str, Any]] = {
     "OSCC/Random-v0": {"arrivals": "random"},
@@ -15,6 +17,13 @@ _GENERATED: dict[str, dict[str, Any]] = {
     "OSCC/Staircase-v0": {"arrivals": "staircase"},
     "OSCC/Adaptive-v0": {"arrivals": "adaptive"},
     "OSCC/PostedPrice-v0": {"arrivals": "random", "posted": True},
+    "OSCC/Persistent-v0": _HARD | {"arrivals": "persistent"},
+    "OSCC/HiddenLevel-v0": _HARD | {"arrivals": "hidden-level"},
+    "OSCC/HiddenCycle-v0": _HARD | {"arrivals": "hidden-cycle"},
+    "OSCC/HiddenDemand-v0": _HARD | {"arrivals": "hidden-level", "posted": True},
+    "OSCC/Revenue-v0": _HARD | {"arrivals": "hidden-level", "mechanism": "revenue"},
+    "OSCC/Forecast-v0": _HARD | {"arrivals": "forecasted"},
+    "OSCC/AnySetup-v0": _BOUNDS | {"arrivals": "any-setup"},
 }
 
 

@@ -47,7 +47,7 @@ class Viewer:
         for row, (before, after) in enumerate(zip(self._before, market.books, strict=True)):
             if before["over"]:
                 continue
-            setup, sold = market.problem_in(row).setup, before["sold"]
+            setup, sold = market.setup_in(row)[0], before["sold"]
             cost = setup.marginal_costs[sold] if sold < setup.k else np.nan
             price = before["offer"] if self._mechanism.shows_offer else setup.unscaled(shown[row])
             self._buyers[row].append(_Buyer(float(price), after["sold"] > sold, cost))
@@ -73,7 +73,7 @@ class Viewer:
         self._figure = None
 
     def _status(self, row: int) -> str:
-        setup, book = self._market.problem_in(row).setup, self._market.books[row]
+        setup, book = self._market.setup_in(row)[0], self._market.books[row]
         sold = book["sold"]
         parts = [f"sold {sold}/{setup.k}", f"profit {book['profit']:,.2f}"]
         if sold < setup.k:
@@ -115,7 +115,7 @@ class Viewer:
             pyplot.pause(0.01)
 
     def _draw(self, figure: "Figure", row: int) -> None:
-        problem = self._market.problem_in(row)
+        setup, horizon = self._market.setup_in(row)
         if not figure.axes:
             axes = figure.add_axes((0.1, 0.2, 0.87, 0.71))
             axes.plot([], [], ".", color="#9aa0a6", label="no sale")
@@ -129,6 +129,6 @@ class Viewer:
         axes.lines[0].set_data(numbers[~sold], prices[~sold])
         axes.lines[1].set_data(numbers[sold], prices[sold])
         axes.lines[2].set_data(numbers, costs)
-        axes.set_ylim(0, 1.05 * problem.setup.p_max)
-        axes.set_xlim(0, max(problem.horizon, len(prices)) + 1)
+        axes.set_ylim(0, 1.05 * setup.p_max)
+        axes.set_xlim(0, max(horizon, len(prices)) + 1)
         axes.set_title(self._status(row), fontsize=11)

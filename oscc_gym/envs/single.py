@@ -25,7 +25,7 @@ class SellingEnv(gym.Env[Floats, Any]):
 
     ## Observation
     Seven float64 numbers. Prices are scaled so that p_min is 0 and p_max is 1. `features="rich"` appends
-    21 more, which `docs/environments.md` lists.
+    21 more, which `docs/environments.md` lists. A forecast, or an episode's own setup, comes last.
 
     | index | answering offers | posting prices |
     |---|---|---|
@@ -60,7 +60,7 @@ class SellingEnv(gym.Env[Floats, Any]):
 
     ## Arguments
     `cost`, `k`, `p_min` and `p_max` as for `Setup`, or a whole `setup`; `horizon`, `arrivals`, `reward`,
-    `posted`, `features`, `dtype` and `render_mode`.
+    `posted`, `mechanism`, `features`, `dtype` and `render_mode`.
     `reset(options={"prices": [...]})` replays a sequence.
     """
 
@@ -72,7 +72,7 @@ class SellingEnv(gym.Env[Floats, Any]):
         self._market = Market(problem or config.build_problem(**kwargs), 1)
         self.metadata = {**self.metadata, "render_modes": list(config.RENDER_MODES)}
         self.render_mode = config.checked_render_mode(render_mode)
-        self.observation_space = self.problem.parts.features.space(self.problem.dtype)
+        self.observation_space = self.problem.observation_space()
         self.action_space = self.problem.parts.mechanism.action_space()
         self._viewer = Viewer(self._market, render_mode) if render_mode else None
         self._running = False

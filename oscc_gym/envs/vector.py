@@ -55,7 +55,7 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
             "autoreset_mode": self.autoreset_mode,
         }
         self.render_mode = config.checked_render_mode(render_mode)
-        self.single_observation_space = self._market.parts.features.space(self._market.dtype)
+        self.single_observation_space = self._market.problems[0].observation_space()
         self.single_action_space = self._market.parts.mechanism.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)

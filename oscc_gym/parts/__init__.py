@@ -1,10 +1,12 @@
-"""The four parts of a problem, each with its registry. `envs/dynamics.py` compiles them into one step."""
+"""The parts of a problem, each with its registry. `envs/dynamics.py` compiles them into one step."""
 
 from typing import NamedTuple
 
 from oscc_gym.errors import look_up
+from oscc_gym.parts.briefings import Briefing, ForecastBriefing, SetupBriefing
 from oscc_gym.parts.buyers.adaptive import AdaptiveBuyers
 from oscc_gym.parts.buyers.base import Buyers
+from oscc_gym.parts.buyers.briefed import BriefedBuyers
 from oscc_gym.parts.buyers.generated import GeneratedBuyers
 from oscc_gym.parts.buyers.periodic import PeriodicBuyers
 from oscc_gym.parts.buyers.recorded import RecordedBuyers
@@ -13,6 +15,7 @@ from oscc_gym.parts.features.rich import RichFeatures
 from oscc_gym.parts.mechanisms.answering import Answering
 from oscc_gym.parts.mechanisms.base import Mechanism
 from oscc_gym.parts.mechanisms.posting import Posting
+from oscc_gym.parts.mechanisms.revenue import Revenue
 from oscc_gym.parts.rewards import ProfitReward, RatioReward, RegretReward, Reward, SparseReward
 
 __all__ = [
@@ -28,14 +31,20 @@ __all__ = [
     "find_parts",
 ]
 
+BRIEFINGS: dict[str, Briefing] = {
+    "none": Briefing(),
+    "forecast": ForecastBriefing(),
+    "setup": SetupBriefing(),
+}
 BUYERS: dict[str, Buyers] = {
+    **{name: BriefedBuyers(name, len(each.columns)) for name, each in BRIEFINGS.items() if each.columns},
     "adaptive": AdaptiveBuyers(),
     "periodic": PeriodicBuyers(),
     "recorded": RecordedBuyers(),
     "generated": GeneratedBuyers(),
 }
 """The first that `brings` a problem's arrivals is used."""
-MECHANISMS: dict[str, Mechanism] = {"answering": Answering(), "posting": Posting()}
+MECHANISMS: dict[str, Mechanism] = {"answering": Answering(), "posting": Posting(), "revenue": Revenue()}
 REWARDS: dict[str, Reward] = {
     "ratio": RatioReward(),
     "sparse": SparseReward(),
@@ -50,12 +59,21 @@ class Parts(NamedTuple):
     mechanism: Mechanism
     reward: Reward
     features: Features
+    briefing: Briefing
+
+    @property
+    def columns(self) -> dict[str, tuple[float, float]]:
+        """Each column of an observation, with its least and greatest value."""
+        return self.features.columns | self.briefing.columns
 
 
-def find_parts(arrivals: object, mechanism: str, reward: str, features: str) -> Parts:
+def find_parts(arrivals: object, mechanism: str, reward: str, features: str, briefing: str) -> Parts:
+    """Arrivals that bring a briefing get that one."""
+    buyers = next(buyers for buyers in BUYERS.values() if buyers.brings(arrivals))
     return Parts(
-        next(buyers for buyers in BUYERS.values() if buyers.brings(arrivals)),
+        buyers,
         look_up("mechanism", mechanism, MECHANISMS),
         look_up("reward", reward, REWARDS),
         look_up("feature set", features, FEATURES),
+        look_up("briefing", buyers.briefing if buyers.told else briefing, BRIEFINGS),
     )

@@ -8,7 +8,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
-from helpers import IDS, SMALL, make_env
+from helpers import IDS, POSTED, SMALL, make_env
 from oscc_agents import Shield, make
 from oscc_agents.sb3 import NativeVecEnv
 from oscc_bench import audit, evaluate
@@ -41,11 +41,11 @@ def test_the_native_vec_env_equals_sb3s_own(env_id):
     assert endings >= 3
 
 
-@pytest.mark.parametrize("env_id", [name for name in IDS if "Posted" not in name])
+@pytest.mark.parametrize("env_id", [name for name in IDS if name not in POSTED])
 def test_maskable_ppo_learns_and_obeys_the_mask(env_id):
     for env in (make_env(env_id, **SMALL), NativeVecEnv(make_env(env_id, **SMALL), 2)):
         model = MaskablePPO("MlpPolicy", env, n_steps=32, batch_size=32, n_epochs=1, seed=0).learn(32)
-        sold_out = model.rollout_buffer.observations.reshape(-1, 7)[:, 1] == 1
+        sold_out = model.rollout_buffer.observations.reshape(-1, *env.observation_space.shape)[:, 1] == 1
         assert not model.rollout_buffer.actions.ravel()[sold_out].any()
         assert np.array_equal(model.rollout_buffer.action_masks.reshape(-1, 2)[:, 1] == 0, sold_out)
 

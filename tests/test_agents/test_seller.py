@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from helpers import DATA, constant, run_episode
-from oscc_agents import Seller, Shield, make
+from oscc_agents import Seller, Shield, load, make
 from oscc_gym import InputError, Problem, Setup
 from oscc_gym.arrivals import Empirical, Markov
 
@@ -104,8 +104,8 @@ def test_a_wrong_file_is_named(tmp_path):
         path.write_bytes(data)
         with pytest.raises(InputError, match="is damaged"):
             Seller.load(path)
-    with pytest.raises(InputError, match="is a weights file, not a seller file"):
-        Seller.load(DATA / "format_1" / "policy.safetensors")
+    with pytest.raises(InputError, match="is a seller file, not a weights file"):
+        load(DATA / "format_1" / "seller.safetensors")
     path.write_bytes(pickle.dumps([1]))
     with pytest.raises(InputError, match="holds a list"):
         Seller.load(path, allow_pickle=True)

@@ -93,7 +93,7 @@ def _check_spaces(model: Any, stack: Stack) -> None:
         return
     problem = stack.problem
     for kind, own, offered in (
-        ("observations", model.observation_space, problem.parts.features.space(problem.dtype)),
+        ("observations", model.observation_space, problem.observation_space()),
         ("actions", model.action_space, problem.parts.mechanism.action_space()),
     ):
         if not same_values(own, offered):

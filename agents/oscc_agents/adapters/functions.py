@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from oscc_agents.adapters.batches import mapped
 from oscc_agents.adapters.fitting import adapted
 from oscc_agents.adapters.layers import take_apart
-from oscc_agents.contract.agent import Agent
-from oscc_agents.contract.declarations import Adapter, Declared, UnavailableError, is_instance
+from oscc_agents.contract.agent import Agent, UnavailableError
+from oscc_agents.contract.declarations import Adapter, Declared, is_instance
 from oscc_gym import InputError
-from oscc_gym.toolkit import OFFER, PROFIT, TIME, Bools, Floats, unknown_name
+from oscc_gym.toolkit import OFFER, PROFIT, SKETCH_SIZE, TIME, Bools, Floats, setup_in, unknown_name
 
 RULE_ARGUMENTS = ("price", "sold", "buyer", "horizon", "profit", "setup")
 
@@ -62,6 +62,8 @@ class _Function(Adapter):
 
 
 class Rule(Agent):
+    _any_setup = True
+
     def __init__(self, env: Any, rule: Callable[..., Any]) -> None:
         super().__init__(env)
         self._names = _argument_names(rule)
@@ -79,13 +81,13 @@ class Rule(Agent):
             buyers = np.where((observations[:, TIME] >= 1) & ~starts, np.maximum(state + 1, buyers), buyers)
         columns = {name: self._column(name, observations, sold, buyers) for name in self._names}
         lowest = np.full(len(sold), np.inf)
-        for row in np.flatnonzero(sold < self.setup.k).tolist():
+        for row in np.flatnonzero(sold < self.scales(observations).k).tolist():
             answer = self.adviser.function(**{name: column[row] for name, column in columns.items()})
             lowest[row] = self._lowest_price(answer)
         return self.sell_from(lowest, observations), buyers
 
     def _column(self, name: str, observations: Floats, sold: Any, buyers: Any) -> list[Any]:
-        setup = self.setup
+        setup = self.scales(observations)
         if name == "price":
             return self._as_written(observations[:, OFFER], self.offers(observations), setup.scaled)
         if name == "profit":
@@ -95,7 +97,11 @@ class Rule(Agent):
             )
         if name in ("sold", "buyer"):
             return list((sold if name == "sold" else buyers).tolist())
-        return [self.problem.horizon if name == "horizon" else setup] * len(sold)
+        if name == "horizon":
+            return list(np.broadcast_to(setup.horizon, len(sold)).tolist())
+        if self.problem.draws_setups:
+            return [setup_in(sketch)[0] for sketch in observations[:, -SKETCH_SIZE:]]
+        return [self.setup] * len(sold)
 
     def _as_written(self, shown: Floats, money: Floats, scale: Callable[[Floats], Floats]) -> list[float]:
         """Return the shortest amounts that would be shown so, lest 100 become 99.99999999999999."""
@@ -148,6 +154,8 @@ class _BatchFunction(_Function):
 
 
 class Policy(Agent):
+    _any_setup = True
+
     def __init__(self, env: Any, policy: Callable[[Any], Any]) -> None:
         super().__init__(env)
         if not callable(policy):
@@ -156,7 +164,7 @@ class Policy(Agent):
         self.adviser, self._built_in_wrappers = adapted(_BatchFunction(policy), stack), stack.names
 
     def act(self, observations: Floats, state: Any, starts: Bools) -> tuple[NDArray[Any], Any]:
-        width = len(self.problem.parts.features.columns)
+        width = len(self.problem.parts.columns)
         if observations.shape[1] != width:
             raise InputError(
                 f"the policy was made for the {self.problem.features} features; pass such an environment."

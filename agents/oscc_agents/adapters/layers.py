@@ -15,7 +15,7 @@ import numpy as np
 from gymnasium import vector
 
 from oscc_agents.adapters.copies import detached
-from oscc_agents.adapters.vector import Mapped, Moments, Normalized, Stacked
+from oscc_agents.adapters.vector import Mapped, Moments, Normalized, Profitable, Stacked, from_log_scale
 from oscc_agents.contract.declarations import is_instance
 from oscc_gym import InputError, Problem, Setup, problem_of
 from oscc_gym.envs import SellingEnv, SellingVectorEnv
@@ -230,6 +230,10 @@ def _sb3_layer(wrapper: Any) -> Layer | None:
         parts = getattr(frames, "sub_stacked_observations", None)
         axis = {key: part.stack_dimension for key, part in parts.items()} if parts else frames.stack_dimension
         return Layer(wrapper, True, partial(Stacked, frames=frames.n_stack, axis=axis))
+    if is_instance(wrapper, "oscc_agents.sb3.log_prices", "LogPrices"):
+        return Layer(wrapper, True, partial(Mapped, actions=partial(from_log_scale, spreads=wrapper.spread)))
+    if is_instance(wrapper, "oscc_agents.sb3.no_loss", "NoLoss"):
+        return Layer(wrapper, True, Profitable)
     if is_instance(wrapper, _SB3, "VecExtractDictObs") and _steps_as(wrapper, "VecExtractDictObs"):
         return Layer(wrapper, True, partial(Mapped, observations=itemgetter(wrapper.key)))
     raise _opaque(wrapper, "it has a step of its own")

@@ -20,7 +20,7 @@ class _Puppet(gym.Env[Floats, Any]):
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.setup = problem, problem.setup
-        self.observation_space = problem.parts.features.space(problem.dtype)
+        self.observation_space = problem.observation_space()
         self.action_space = problem.parts.mechanism.action_space()
         self.show(np.zeros(self.observation_space.shape or ()), 0.0)
 

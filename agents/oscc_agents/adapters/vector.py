@@ -8,7 +8,7 @@ import numpy as np
 from oscc_agents.adapters.batches import mapped, row_of, stacked
 from oscc_agents.contract.declarations import Adapter, Declared
 from oscc_gym import Problem
-from oscc_gym.toolkit import SOLD, Bools, Floats
+from oscc_gym.toolkit import COST_OVER_OFFER, SOLD, Bools, Floats
 
 
 class BatchAdapter(Adapter):
@@ -58,6 +58,16 @@ class Masked(BatchAdapter):
 
     def masks(self, observations: Any, memory: Any, inner_masks: Any) -> Any:
         return self._mechanism.action_masks(observations[:, SOLD] >= 1)
+
+
+class Profitable(BatchAdapter):
+    """Refuses an offer that does not cover the next cost."""
+
+    def observe(self, observations: Any, memory: Any, starts: Bools) -> tuple[Any, Any]:
+        return observations, observations[:, COST_OVER_OFFER] < 1
+
+    def translate(self, actions: Any, memory: Any) -> Any:
+        return actions * memory
 
 
 class Moments(NamedTuple):
@@ -143,3 +153,10 @@ class Mapped(BatchAdapter):
 
 def _take(batch: Any, rows: Sequence[int] | Any) -> Any:
     return mapped(lambda values: values[rows], batch)
+
+
+def from_log_scale(actions: Any, spreads: Any) -> Any:
+    """Return the posted prices as far up a range of this p_max / p_min, but on a logarithmic scale."""
+    spreads = np.maximum(spreads, 1 + 1e-9)
+    places = (np.clip(np.asarray(actions, dtype=np.float64), -1, 1) + 1) / 2
+    return (2 * (spreads**places - 1) / (spreads - 1) - 1).astype(np.float32)

@@ -5,10 +5,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oscc_agents.contract.agent import Agent
-from oscc_agents.contract.declarations import UnavailableError
-from oscc_gym import InputError
-from oscc_gym.toolkit import MAX_CELLS, TIME, Bools, Floats, as_arrivals, forecast_of, recorded_footprints
+from oscc_agents.baselines.planners import ChainPlanner, PosteriorPlanner
+from oscc_agents.baselines.replanning import Replanner
+from oscc_agents.contract.agent import Agent, UnavailableError
+from oscc_gym import InputError, problem_of
+from oscc_gym.arrivals import AnySetup, Persistent
+from oscc_gym.toolkit import (
+    MAX_CELLS,
+    TIME,
+    Bools,
+    Floats,
+    Hidden,
+    as_arrivals,
+    forecast_of,
+    recorded_footprints,
+)
+
+_PLANNERS: dict[type, Any] = {Persistent: ChainPlanner, Hidden: PosteriorPlanner, AnySetup: Replanner}
 
 
 class Bayes(Agent):
@@ -16,7 +29,8 @@ class Bayes(Agent):
 
     With independent prices, of fixed or random number, no rule has a higher expected profit. With hidden
     regimes it is a filter on what it sees: it averages each regime's threshold by its belief. That is a
-    rule a seller could follow, though not exactly the best one.
+    rule a seller could follow, though not exactly the best one. `docs/tasks.md` has the planners that this
+    class returns for the hard tasks.
 
     Args:
         env: The environment.
@@ -25,9 +39,23 @@ class Bayes(Agent):
 
     expected_profit: float
     """The exact expected profit. With hidden regimes it is an upper bound: that of a seller told them."""
+    exact: bool
+    """Whether no rule has a higher expected profit."""
+
+    def __new__(cls, env: Any = None, arrivals: Any = None) -> Any:
+        """A law with a planner of its own gets that one."""
+        law = None if env is None else problem_of(env).arrivals if arrivals is None else as_arrivals(arrivals)
+        for kind, planner in _PLANNERS.items():
+            if cls is Bayes and isinstance(law, kind):
+                return planner(env, law)
+        return super().__new__(cls)
 
     def __init__(self, env: Any, arrivals: Any = None) -> None:
         super().__init__(env)
+        if not self.problem.parts.mechanism.earns_offer:
+            raise UnavailableError(
+                "bayes plans for revenue only under the hidden-level, hidden-cycle and forecasted laws."
+            )
         believed = self.problem.arrivals if arrivals is None else as_arrivals(arrivals)
         self._believed: Any = believed
         forecast = forecast_of(believed, self.setup, self.problem.horizon)
@@ -53,6 +81,7 @@ class Bayes(Agent):
             self._reserves[t] = value[:, :-1] - value[:, 1:]
             for regime, law in enumerate(forecast.laws[t]):
                 value[regime, :-1] += law.excess(costs + self._reserves[t, regime])
+        self.exact = regimes == 1 and arrivals is None and not self.fitted_on
         self.expected_profit = float(forecast.start @ value[:, 0])
         self._costs = np.append(self.setup.marginal_costs, np.inf)
 

@@ -11,5 +11,7 @@ from oscc_gym.toolkit import Bools, Floats
 class Random(RandomizedAgent):
     """Accept each offer with chance ½, or post a price drawn uniformly from the range."""
 
+    _any_setup = True
+
     def act(self, observations: Floats, state: Any, starts: Bools) -> tuple[NDArray[Any], None]:
         return self.problem.parts.mechanism.random_actions(self.rng, len(observations)), None

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oscc_agents.contract.agent import RandomizedAgent
-from oscc_agents.contract.declarations import UnavailableError
+from oscc_agents.contract.agent import RandomizedAgent, UnavailableError
 from oscc_agents.contract.guarantee import Guarantee
 from oscc_agents.contract.rounding import after_rounding
 from oscc_gym import theory

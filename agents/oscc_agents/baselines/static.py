@@ -47,25 +47,29 @@ def best_fixed_price(training: TrainingInstances) -> float:
         buyers += len(prices)
         if buyers > _MOST_BUYERS:
             break
+    earns_offer = training.problem.parts.mechanism.earns_offer
     optima = [theory.offline_optimum(setup, prices) for prices in instances]
     pooled, low, high = np.concatenate([[setup.p_min], *instances]), 0.0, 1.0
     for _ in range(2):
         shares = np.linspace(low, high, _CANDIDATES)
         candidates = np.quantile(pooled, shares, method="lower")
-        profits = np.array([_profits(candidates, prices, setup.marginal_costs) for prices in instances])
+        profits = np.array(
+            [profits_at(candidates, prices, setup.marginal_costs, earns_offer) for prices in instances]
+        )
         best = int((profits.T / optima).mean(axis=1).argmax())
         low, high = shares[max(best - 1, 0)], shares[min(best + 1, _CANDIDATES - 1)]
-    return float(candidates[best])
+    # A posted price is rounded to float32, and must not pass the buyers who would pay just that.
+    return float(candidates[best] - (0 if earns_offer else setup.price_width * 2.0**-23))
 
 
 @compiled
-def _profits(candidates: Floats, prices: Floats, costs: Floats) -> Floats:
+def profits_at(candidates: Floats, prices: Floats, costs: Floats, earns_offer: bool) -> Floats:
     profits = np.empty(len(candidates))
     for j in range(len(candidates)):
         sold, profit = 0, 0.0
         for price in prices:
             if sold < len(costs) and price >= max(candidates[j], costs[sold]):
-                profit += price - costs[sold]
+                profit += (price if earns_offer else max(candidates[j], costs[sold])) - costs[sold]
                 sold += 1
         profits[j] = profit
     return profits

@@ -2,14 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oscc_agents.contract.guarantee import Guarantee
+from oscc_agents.contract.scales import Scales, SetupReader
 from oscc_gym import InputError, problem_of
 from oscc_gym.toolkit import FEATURES, OFFER, SOLD, TIME, Bools, Floats, Footprint, Ints
+
+
+class UnavailableError(InputError):
+    """The agent exists, but cannot run on this problem."""
 
 
 class Agent(ABC):
@@ -23,12 +29,19 @@ class Agent(ABC):
     watches_time = True
     """Whether the horizon that it was made for matters to it."""
     fitted_on: Sequence[Footprint] = ()
+    _any_setup = False
+    """Whether it can play episodes that each have a setup of their own."""
     _built_in_wrappers: Sequence[str] = ()
     """The names of the environment's wrappers that the agent applies itself."""
 
     def __init__(self, env: Any) -> None:
         self.problem = problem_of(env)
         self.setup = self.problem.setup
+        if self.problem.draws_setups and not self._any_setup:
+            raise UnavailableError(
+                f"{type(self).__name__.lower()} is made for one setup, and here each episode has its own; "
+                "use an environment with a fixed one."
+            )
 
     @property
     def guarantee(self) -> float | None:
@@ -53,18 +66,26 @@ class Agent(ABC):
     def set_random_seed(self, seed: int | None = None) -> None:  # noqa: B027
         """Restart the agent's random draws, if it makes any."""
 
+    def scales(self, observations: Floats) -> Scales:
+        """Return the setup and the horizon of each row."""
+        return self._scales(observations) if isinstance(self._scales, SetupReader) else self._scales
+
+    @cached_property
+    def _scales(self) -> Scales | SetupReader:
+        return SetupReader(self.problem) if self.problem.draws_setups else Scales.of_problem(self.problem)
+
     def sold(self, observations: Floats) -> Ints:
         """Return the units sold."""
-        return np.rint(observations[:, SOLD] * self.setup.k).astype(np.int64)
+        return np.asarray(np.rint(observations[:, SOLD] * self.scales(observations).k), np.int64)
 
     def offers(self, observations: Floats) -> Floats:
         """Return the offers in money."""
-        return self.setup.unscaled(observations[:, OFFER])
+        return self.scales(observations).unscaled(observations[:, OFFER])
 
     def sell_from(self, prices: Floats, observations: Floats) -> NDArray[Any]:
         """Return the actions that sell to any buyer who pays at least `prices`, offered or posted."""
         # The threshold is scaled and rounded as the offer was, so that equal prices compare as equal.
-        scaled = self.setup.scaled(prices)
+        scaled = self.scales(observations).scaled(prices)
         if self.problem.dtype != "float64":
             scaled = np.clip(scaled, -1, 2).astype(self.problem.dtype).astype(np.float64)
         return self.problem.parts.mechanism.sell_from(self.setup, scaled, observations[:, OFFER])
@@ -75,7 +96,7 @@ class Agent(ABC):
 
     def _periods_gone(self, observations: Floats) -> Ints:
         """Return the observed time, which stops at the nominal horizon."""
-        return np.rint(observations[:, TIME] * self.problem.horizon).astype(np.int64)
+        return np.asarray(np.rint(observations[:, TIME] * self.scales(observations).horizon), np.int64)
 
     def _arguments(self) -> dict[str, Any]:
         """Return the keywords with which the class makes this agent again, for `Seller.save`."""
@@ -84,10 +105,12 @@ class Agent(ABC):
     def _as_batch(self, observation: Any, state: Any, episode_start: Any) -> tuple[Floats, Bools, bool]:
         """Return the observations as rows, which of them start an episode, and whether there was just one."""
         observations = np.ascontiguousarray(observation, dtype=np.float64)
-        sizes = [len(features.columns) for features in FEATURES.values()]
+        sizes = [
+            len(features.columns) + len(self.problem.parts.briefing.columns) for features in FEATURES.values()
+        ]
         if observations.ndim > 2 or observations.shape[-1] not in sizes:
             raise InputError(
-                f"expected an observation of {len(self.problem.parts.features.columns)} numbers, or a batch "
+                f"expected an observation of {len(self.problem.parts.columns)} numbers, or a batch "
                 f"of them, got shape {observations.shape}."
             )
         rows = observations.reshape(-1, observations.shape[-1])

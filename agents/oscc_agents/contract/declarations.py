@@ -12,6 +12,7 @@ An agent needs nothing but `predict`. The rest is optional:
 | `randomized` | it draws random numbers, so it is scored by its expected profit |
 | `set_random_seed(seed)` | restarts those draws |
 | `expected_profits(prices)` | its exact expected profit after each buyer; checked against play |
+| `exact` | of a built-in planner: whether no rule has a higher expected profit |
 | `adviser` | the agent whose actions it passes on |
 | `overridden` | which rows of the last batch it did not pass on |
 | `get_env()` | an SB3 model's training environment, whose wrappers it is scored through |
@@ -31,10 +32,6 @@ from oscc_agents.contract.guarantee import Guarantee
 from oscc_agents.contract.rounding import after_rounding
 from oscc_gym import InputError, Problem, problem_of
 from oscc_gym.toolkit import Bools, Floats, Footprint, Instances, overlaps, recorded_footprints
-
-
-class UnavailableError(InputError):
-    """The agent exists, but cannot run on this problem."""
 
 
 class Predictor(Protocol):
@@ -112,6 +109,10 @@ class Declared:
         return bool(self._read("randomized", False))
 
     @property
+    def exact(self) -> bool | None:
+        return getattr(self.agent, "exact", None) if self.built_in else None
+
+    @property
     def watches_time(self) -> bool:
         links = [agent for agent in self.chain if not isinstance(agent, Adapter)]
         return any(getattr(agent, "watches_time", True) for agent in links)
@@ -163,6 +164,11 @@ class Declared:
             raise InputError(
                 f"the agent was made to {own.parts.mechanism.task}, and here it must "
                 f"{problem.parts.mechanism.task}; make it for this environment."
+            )
+        if own.briefing != problem.briefing:
+            raise InputError(
+                f"the agent was made for observations with the briefing {own.briefing!r}, and these have "
+                f"{problem.briefing!r}; make it for this environment."
             )
         guarantee = self.guarantee
         if guarantee and guarantee.deadline and own.horizon != problem.horizon:

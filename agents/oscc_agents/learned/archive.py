@@ -38,10 +38,16 @@ class Archive:
         record["sha256"] = _digest(record, arrays)
         return safetensors.numpy.save(arrays, {"oscc": json.dumps(record, sort_keys=True, allow_nan=False)})
 
+    @staticmethod
+    def kind_of(data: bytes) -> str | None:
+        try:
+            return str(_record_in(data).get("kind", "weights"))
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            return None
+
     def unpack(self, data: bytes, source: str) -> tuple[dict[str, Any], Arrays]:
         try:
-            header = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])
-            record = json.loads(header["__metadata__"]["oscc"])
+            record = _record_in(data)
             newer = record["format_version"] > self.version
             same_kind = record.get("kind", "weights") == self.kind
         except (ValueError, KeyError, TypeError, RecursionError):
@@ -75,6 +81,11 @@ class Archive:
 
     def damaged(self, source: str) -> InputError:
         return InputError(f"{source} is damaged, or is not a {self.kind} file; {self.remedy}.")
+
+
+def _record_in(data: bytes) -> Any:
+    header = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])
+    return json.loads(header["__metadata__"]["oscc"])
 
 
 def _digest(record: dict[str, Any], arrays: Arrays) -> str:

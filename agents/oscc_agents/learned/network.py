@@ -2,7 +2,8 @@
 
 The archive has the arrays `weight.0`, `bias.0`, `weight.1`, ... and the record `activation`, `head`,
 `problem` and `training`. In format 1, `problem` has `posted` and no feature set, which means `basic`.
-In format 2 it is `Problem.describe()`, and there may be `input.mean`, `input.deviation` and `input.clip`.
+In format 2 it is `Problem.describe()`, and there may be `input.mean`, `input.deviation` and `input.clip`,
+and `lstm.weight` and `lstm.bias`.
 """
 
 import os
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from oscc_agents.adapters.vector import Moments
 from oscc_agents.learned.archive import Archive
 from oscc_gym import InputError, Problem, Setup
-from oscc_gym.toolkit import Floats, Footprint, law_of, write_atomically
+from oscc_gym.toolkit import Bools, Floats, Footprint, law_of, write_atomically
 
 WEIGHTS = Archive("weights", 2, "restore it or run `oscc train`")
 
@@ -27,7 +28,9 @@ _ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
 }
 _HEADS: dict[str, Callable[[Floats], NDArray[Any]]] = {
     "choice": lambda outputs: outputs.argmax(axis=1),
+    "profitable choice": lambda outputs: outputs.argmax(axis=1),
     "clipped": lambda outputs: np.clip(outputs, -1, 1).astype(np.float32),
+    "log price": lambda outputs: np.clip(outputs, -1, 1),
     "squashed": lambda outputs: np.tanh(outputs).astype(np.float32),
 }
 
@@ -40,21 +43,27 @@ class Network:
     """Each layer's weights (inputs × outputs) and biases."""
     activation: str
     head: str
-    """`choice` takes the larger output; `clipped` and `squashed` bring a price into [−1, 1]."""
+    """`choice` takes the larger output; `clipped` and `squashed` bring a price into [−1, 1].
+    With `log price` that number is on a logarithmic scale. A `profitable choice` never sells at a loss."""
     problem: dict[str, Any]
     training: dict[str, Any] = field(default_factory=dict)
     moments: Moments | None = None
     """How observations are normalized first, if they are."""
+    memory: tuple[Floats, Floats] | None = None
+    """An LSTM before the layers: its weights (inputs and hidden units × the gates i, f, g, o), and biases."""
 
     @property
     def inputs(self) -> int:
-        return len(self.layers[0][0])
+        first = len(self.layers[0][0])
+        return first if self.memory is None else len(self.memory[0]) - first
 
     @cached_property
     def trained_for(self) -> Problem:
         """The problem that it was trained on, apart from the arrivals."""
         record = self.problem
-        parts = {name: record[name] for name in ("mechanism", "features", "dtype") if name in record}
+        parts = {
+            name: record[name] for name in ("mechanism", "features", "dtype", "briefing") if name in record
+        }
         problem = Problem(
             Setup(**record["setup"]), horizon=record["horizon"], posted=record.get("posted", False), **parts
         )
@@ -77,18 +86,27 @@ class Network:
         return [{"role": "validation", "law": law_of(self.problem), "seeds": seeds}]
 
     def __call__(self, observations: Floats) -> NDArray[Any]:
+        return self.step(observations, None, np.ones(len(observations), np.bool_))[0]
+
+    def step(self, observations: Floats, state: Any, starts: Bools) -> tuple[NDArray[Any], Any]:
+        """Return the actions, and the LSTM's hidden units and cells, if there is one."""
         signal = observations if self.moments is None else self.moments(observations)
+        if self.memory is not None:
+            state = _remember(self.memory, signal, state, starts)
+            signal = state[0]
         for weight, bias in self.layers[:-1]:
             signal = signal @ weight
             signal += bias
             signal = _ACTIVATIONS[self.activation](signal)
         weight, bias = self.layers[-1]
-        return _HEADS[self.head](signal @ weight + bias)
+        return _HEADS[self.head](signal @ weight + bias), state
 
     def to_bytes(self) -> bytes:
         arrays = {}
         for index, (weight, bias) in enumerate(self.layers):
             arrays[f"weight.{index}"], arrays[f"bias.{index}"] = weight, bias
+        if self.memory is not None:
+            arrays["lstm.weight"], arrays["lstm.bias"] = self.memory
         if self.moments is not None:
             arrays |= {
                 f"input.{name}": np.atleast_1d(value) for name, value in self.moments._asdict().items()
@@ -114,7 +132,20 @@ class Network:
                 moments = Moments(
                     arrays["input.mean"], arrays["input.deviation"], arrays["input.clip"].item()
                 )
+            memory = (arrays["lstm.weight"], arrays["lstm.bias"]) if "lstm.bias" in arrays else None
             named = (record[name] for name in ("activation", "head", "problem", "training"))
-            return cls(layers, *named, moments=moments)  # type: ignore[misc]
+            return cls(layers, *named, moments=moments, memory=memory)  # type: ignore[misc]
         except KeyError:
             raise WEIGHTS.damaged(source) from None
+
+
+def _remember(lstm: tuple[Floats, Floats], inputs: Floats, state: Any, starts: Bools) -> Floats:
+    weight, bias = lstm
+    hidden, cells = np.zeros((2, len(inputs), len(bias) // 4)) if state is None else state * ~starts[:, None]
+    admit, keep, news, show = np.split(np.hstack([inputs, hidden]) @ weight + bias, 4, axis=1)
+    cells = _sigmoid(keep) * cells + _sigmoid(admit) * np.tanh(news)
+    return np.array([_sigmoid(show) * np.tanh(cells), cells])
+
+
+def _sigmoid(values: Floats) -> Floats:
+    return np.asarray(0.5 + 0.5 * np.tanh(0.5 * values))

@@ -6,26 +6,31 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from oscc_agents.contract.agent import Agent
-from oscc_agents.contract.declarations import UnavailableError
+from oscc_agents.adapters.translation import Translator
+from oscc_agents.adapters.vector import from_log_scale
+from oscc_agents.contract.agent import Agent, UnavailableError
 from oscc_agents.learned.network import Network
-from oscc_agents.learned.translation import Translator
 from oscc_agents.shield.agent import Shield
 from oscc_gym import problem_of
-from oscc_gym.toolkit import BASIC_SIZE, Bools, Floats, as_arrivals
+from oscc_gym.toolkit import COST_OVER_OFFER, Bools, Floats, as_arrivals, for_fitting
 
 SHIPPED = Path(__file__).parent / "weights"
+GENERALIST = SHIPPED / "generalist.safetensors"
 
 
 class Learned(Agent):
     """Takes a trained network's best action. It needs no torch, and computes any features it is not shown."""
 
+    _any_setup = True
+
     def __init__(self, env: Any, network: Network, source: str = "the policy") -> None:
         super().__init__(env)
         trained = network.trained_for
-        if trained.setup != self.setup:
+        is_general = network.training.get("any_setup", False)
+        if trained.setup != self.setup and not is_general:
             raise UnavailableError(
                 f"{source} was trained for another setup ({trained.setup}), not {self.setup}; "
                 "use that setup, or run `oscc train` on this one."
@@ -35,7 +40,11 @@ class Learned(Agent):
                 f"{source} was trained to {trained.parts.mechanism.task}; "
                 "run `oscc train` on this environment."
             )
-        if trained.horizon != self.problem.horizon:
+        if trained.briefing not in ("none", self.problem.briefing):
+            raise UnavailableError(
+                f"{source} needs to be told the {trained.briefing}; use its own environment."
+            )
+        if trained.horizon != self.problem.horizon and not is_general:
             warnings.warn(
                 f"{source} was trained for a horizon of {trained.horizon}, not {self.problem.horizon}, "
                 "so it will misjudge the time left.",
@@ -43,17 +52,22 @@ class Learned(Agent):
             )
         self.fitted_on = network.fitted_on
         self.network = network
-        self._translate = Translator(self.problem.replace(features=trained.features))
+        self._translate = Translator(self.problem, trained.features)
 
     def act(self, observations: Floats, state: Any, starts: Bools) -> tuple[NDArray[Any], Any]:
-        inputs, shown = self.network.inputs, len(self.problem.parts.features.columns)
-        if inputs == BASIC_SIZE:
-            return self.network(observations[:, :inputs]), None
-        # Made for this width, the agent knows which feature set that is. Otherwise the width must tell.
-        known = inputs != shown or self.problem.features == self.network.trained_for.features
-        if observations.shape[1] != inputs or not known:
-            observations, state = self._translate(observations, state, starts)
-        return self.network(observations), state
+        """The state is the translator's; with an LSTM, a pair of that and the LSTM's."""
+        network = self.network
+        books, cells = (state or (None, None)) if network.memory else (state, None)
+        inputs, books = self._translate(observations, books, starts)
+        if told := network.inputs - inputs.shape[1]:
+            inputs = np.hstack([inputs, observations[:, -told:]])
+        actions, cells = network.step(inputs, cells, starts)
+        if network.head == "profitable choice":
+            actions = actions * (inputs[:, COST_OVER_OFFER] < 1)
+        elif network.head == "log price":
+            scales = self.scales(observations)
+            actions = from_log_scale(actions, np.reshape(scales.p_max / scales.p_min, (-1, 1)))
+        return actions, (books, cells) if network.memory else books
 
     def _arguments(self) -> dict[str, Any]:
         return {"network": self.network}
@@ -73,21 +87,34 @@ def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
 
 def shipped_ppo(env: Any) -> Learned:
     """Return the shipped policy for these arrivals, or else the one for this setup's random arrivals."""
+    return _shipped(env, "ppo")
+
+
+def shipped_recurrent(env: Any) -> Learned:
+    return _shipped(env, "recurrent")
+
+
+def generalist(env: Any) -> Learned:
+    """Return the one policy for any setup and horizon. It has learned from synthetic episodes only."""
+    (network,) = (network for network in _shipped_networks() if network.training["algo"] == "generalist")
+    return Learned(env, network, "the generalist")
+
+
+def _shipped(env: Any, algo: str) -> Learned:
     problem = problem_of(env)
-    fitting = {}
+    wanted, fitting = (problem.setup, problem.horizon, problem.mechanism, problem.briefing), {}
     for network in _shipped_networks():
         trained = network.trained_for
-        if (trained.setup, trained.horizon, trained.mechanism) == (
-            problem.setup,
-            problem.horizon,
-            problem.mechanism,
+        if (
+            network.training["algo"] == algo
+            and (trained.setup, trained.horizon, trained.mechanism, trained.briefing) == wanted
         ):
             fitting[network.problem["arrivals"]] = network
-    for arrivals in (problem.describe()["arrivals"], repr(as_arrivals("random"))):
+    for arrivals in (for_fitting(problem).describe()["arrivals"], repr(as_arrivals("random"))):
         if arrivals in fitting:
             return Learned(problem, fitting[arrivals])
     raise UnavailableError(
-        f"no shipped ppo weights fit {problem.setup}, horizon {problem.horizon}; "
+        f"no shipped {algo} weights fit these buyers with {problem.setup}, horizon {problem.horizon}; "
         "run `oscc train` with the same options, and pass the file it writes as the agent."
     )
 

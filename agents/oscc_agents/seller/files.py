@@ -1,17 +1,19 @@
 """The file of a saved seller, format 1.
 
-The archive's record has `problem`, `agent`, `book`, `state` and `begun`. A plain value stands as itself,
+The archive's record has `problem`, `agent`, `options`, `book`, `state`, `begun` and `tally`. A plain value
+stands as itself,
 and any other as an object with one key that says what it is. A built-in agent is its problem and the
 arguments that make it again. The book is saved field by field, by name.
 """
 
 import math
-import os
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from oscc_agents.adapters.vector import Masked
+from oscc_agents.baselines.planners import ChainPlanner, PosteriorPlanner, SamplingPlanner
+from oscc_agents.baselines.rhythm import Rhythm
 from oscc_agents.baselines.tos import TOS
 from oscc_agents.contract.declarations import Adapter
 from oscc_agents.learned.archive import Archive, Arrays
@@ -22,13 +24,14 @@ from oscc_agents.shield.agent import Shield
 from oscc_agents.shield.plan import DeadlineTOS
 from oscc_gym import InputError, Problem, Setup
 from oscc_gym.arrivals import Arrivals
-from oscc_gym.toolkit import from_record, to_record, write_atomically
+from oscc_gym.toolkit import from_record, to_record
 
 SELLER = Archive("seller", 1, "restore it from a copy")
 
 _AGENTS: dict[str, Any] = {
     **BUILT_IN,
     "tos": TOS,
+    **{kind.__name__: kind for kind in (ChainPlanner, PosteriorPlanner, Rhythm, SamplingPlanner)},
     "deadline tos": DeadlineTOS,
     "learned": Learned,
     "shield": Shield,
@@ -36,30 +39,22 @@ _AGENTS: dict[str, Any] = {
 _NAMES = {kind: name for name, kind in _AGENTS.items()}
 
 
-class Snapshot(NamedTuple):
-    problem: Problem
-    agent: Any
-    book: Arrays
-    state: Any
-    begun: bool
-
-
-def write(path: str | os.PathLike[str], snapshot: Snapshot) -> None:
+def pack(archive: Archive, values: dict[str, Any]) -> bytes:
     arrays: Arrays = {}
-    record = {name: _encode(value, arrays) for name, value in snapshot._asdict().items()}
-    write_atomically(path, SELLER.pack({"kind": SELLER.kind, **record}, arrays))
+    record = {name: _encode(value, arrays) for name, value in values.items()}
+    return archive.pack({"kind": archive.kind, **record}, arrays)
 
 
-def read(data: bytes, source: str, own_agent: Any) -> Snapshot:
-    record, arrays = SELLER.unpack(data, source)
+def unpack(archive: Archive, data: bytes, source: str, own_agent: Any = None) -> dict[str, Any]:
+    record, arrays = archive.unpack(data, source)
     decoder = _Decoder(arrays, source, own_agent)
     try:
-        snapshot = Snapshot(*(decoder.decode(record[name]) for name in Snapshot._fields))
+        values = {name: decoder.decode(record[name]) for name in record.keys() - {"kind", "format_version"}}
     except (KeyError, TypeError):
-        raise SELLER.damaged(source) from None
+        raise archive.damaged(source) from None
     if own_agent is not None and not decoder.took_own_agent:
         raise InputError(f"{source} holds its whole agent; leave agent= out.")
-    return snapshot
+    return values
 
 
 def _encode(value: Any, arrays: Arrays) -> Any:

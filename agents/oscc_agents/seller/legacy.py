@@ -14,7 +14,6 @@ from oscc_agents.baselines.static import Static
 from oscc_agents.baselines.tos import TOS
 from oscc_agents.learned.network import Network
 from oscc_agents.learned.policy import Learned
-from oscc_agents.seller.files import Snapshot
 from oscc_agents.shield.agent import Shield
 from oscc_agents.shield.memory import NOTES, Memory
 from oscc_gym import InputError, Problem
@@ -112,13 +111,15 @@ def unpickle(data: bytes, source: str) -> Any:
         ) from error
 
 
-def snapshot(old: Any, source: str) -> Snapshot:
+def snapshot(old: Any, source: str) -> dict[str, Any]:
     if not isinstance(old, _Attributes):
         raise InputError(f"{source} holds a {type(old).__name__}, not a Seller.")
     problem = old._problem
     book = {name: old._ledger.books[:, column] for name, column in _BOOK_COLUMNS[problem.mechanism].items()}
     book["begun"] = book["time"] > 0
-    return Snapshot(problem, old.agent, book, _state(old._session.state, problem), old._session.begun)
+    tally = {"period": int(book["time"][0]), "sold": int(book["sold"][0]), "profit": float(book["profit"][0])}
+    memory = {"state": _state(old._session.state, problem), "begun": old._session.begun, "draws": []}
+    return {"problem": problem, "agent": old.agent, "options": {}, "book": book, "tally": tally, **memory}
 
 
 def _state(state: Any, problem: Problem) -> Any:

@@ -1,21 +1,22 @@
 """An agent at work, with no environment in sight."""
 
 import os
-import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
-
-import numpy as np
 
 from oscc_agents.adapters.fitting import stack_for
 from oscc_agents.adapters.layers import take_apart
 from oscc_agents.contract.declarations import Declared, Predictor
-from oscc_agents.contract.rollout import Session
+from oscc_agents.learned.policy import load
 from oscc_agents.names import make
 from oscc_agents.seller import files, legacy
-from oscc_agents.shield.agent import Shield, for_raw_play
+from oscc_agents.seller.desk import Desk
+from oscc_agents.seller.state_file import StateFile
+from oscc_agents.shield.agent import for_raw_play
 from oscc_agents.shield.plan import with_deadline
 from oscc_gym import InputError, Setup
-from oscc_gym.toolkit import Ledger, finite_number
+from oscc_gym.toolkit import finite_number, write_atomically
 
 
 class Seller:
@@ -28,6 +29,9 @@ class Seller:
             the environment's, or 500.
         deadline: "exact" or "at-most", if that is how many come. TOS then follows the deadline's plan, and
             any other agent goes behind a shield with it.
+        outside: "refuse" raises for an offer outside the range. "answer" answers it, and warns.
+        episodes: With "periods" or "window", the next episode begins by itself after `horizon` periods, or
+            sellable offers. With "group" or None it begins at `reset`.
     """
 
     def __init__(
@@ -36,6 +40,9 @@ class Seller:
         setup: Any = None,
         horizon: int | None = None,
         deadline: str | None = None,
+        *,
+        outside: str = "refuse",
+        episodes: str | None = None,
     ) -> None:
         problem = Declared(agent).problem
         only_its_own_setup = problem is not None and isinstance(setup, Setup) and setup == problem.setup
@@ -43,6 +50,10 @@ class Seller:
         problem = stack.problem if stack else problem
         if problem is None:
             raise InputError("this agent does not know its setup; pass one, as in Seller(agent, setup).")
+        if problem.parts.briefing.columns:
+            raise InputError(
+                f"a live seller is given no {problem.briefing}; pass a Setup, and an agent made for it."
+            )
         self._problem = problem if horizon is None else problem.replace(horizon=horizon)
         self.setup = problem.setup
         self.agent = make(agent, self._problem) if isinstance(agent, str) else agent
@@ -50,94 +61,141 @@ class Seller:
             self.agent = with_deadline(
                 self.agent, setup if stack and stack.layers else self._problem, deadline
             )
-        self._horizon_given = horizon is not None
         Declared(self.agent).warn_of_mismatch(self._problem)
-        self._player = for_raw_play(self.agent, stack_for(self.agent, setup if stack else self._problem))
-        self._begin()
-
-    def reset(self) -> None:
-        """Begin again, with nothing sold."""
-        if self._session.begun and self._ledger.time[0] < self._problem.horizon:
-            self._check_scope(int(self._ledger.time[0]))
-        self._begin()
-
-    def _check_scope(self, buyers: int) -> None:
-        if isinstance(self._player, Shield):
-            self._player.check_scope(buyers)
-
-    def _begin(self) -> None:
-        self._ledger, self._session = Ledger(self._problem, 1), Session(self._player)
+        player = for_raw_play(self.agent, stack_for(self.agent, setup if stack else self._problem))
+        self._desk = Desk(player, self._problem, outside, episodes, minds_horizon=horizon is not None)
+        self._file: StateFile | None = None
 
     @property
     def sold(self) -> int:
-        return int(self._ledger.sold[0])
+        """In this episode, as is `profit`."""
+        return self._desk.tally.sold
 
     @property
     def profit(self) -> float:
-        return float(self._ledger.profit[0])
+        return self._desk.tally.profit
 
-    def offer(self, price: float) -> bool:
-        """Return whether a unit is sold. A price outside the range raises, and changes nothing."""
-        price, setup = finite_number("price", price), self.setup
-        if not setup.p_min <= price <= setup.p_max:
-            raise InputError(
-                f"the offer {price:g} is outside the range [{setup.p_min:g}, {setup.p_max:g}] that the "
-                "guarantee rests on; clip it, skip it, or widen the setup."
-            )
-        self._warn_past_horizon()
-        offers = np.array([price])
-        action = self._session.decide(self._ledger.observe(offers))
-        return bool(self._ledger.settle(offers, action)[0])
+    def status(self) -> dict[str, Any]:
+        """Return where the seller stands. `inputs` counts all the offers and empty periods so far."""
+        tally = self._desk.tally
+        return {name: getattr(tally, name) for name in ("inputs", "episode", "period", "sold", "profit")} | {
+            "total_sold": tally.earlier_sold + tally.sold,
+            "total_profit": tally.earlier_profit + tally.profit,
+            "last_sale": tally.last_answer and tally.last_answer[1],
+            "guarantee": self._desk.guarantee,
+        }
 
-    def _warn_past_horizon(self) -> None:
-        horizon = self._problem.horizon
-        if self._ledger.time[0] != horizon:
-            return
-        if isinstance(self._player, Shield) and self._player.deadline:
-            self._check_scope(horizon + 1)
-        elif self._horizon_given or Declared(self.agent).watches_time:
-            warnings.warn(
-                f"this is buyer {horizon + 1:,}, past the seller's horizon of {horizon:,}, and an agent that "
-                "watches the time takes each further buyer for the last; call reset(), or pass a longer "
-                "horizon.",
-                stacklevel=3,
-            )
+    def offer(self, price: float, offer_id: str | None = None) -> bool:
+        """Return whether a unit is sold. If this raises, nothing has changed.
+
+        An offer with the same `offer_id` as the last gets the same answer, and is not counted again.
+        """
+        price, last = finite_number("price", price), self._desk.tally.last_answer
+        if offer_id is not None and last is not None and last[0] == str(offer_id):
+            return last[1]
+        with self._recorded():
+            sale = self._desk.offer(price)
+            self._desk.tally.last_answer = None if offer_id is None else str(offer_id), sale
+        return sale
+
+    def skip(self) -> None:
+        """Let a period pass with no buyer."""
+        with self._recorded():
+            self._desk.skip()
+
+    def reset(self) -> None:
+        """Begin the next episode, with nothing sold."""
+        with self._recorded():
+            self._desk.next_episode()
+
+    def lowest_price(self) -> float:
+        """Return the lowest offer that would be taken now; infinity if no unit is left."""
+        return self._desk.lowest_price()
+
+    @contextmanager
+    def _recorded(self) -> Iterator[None]:
+        """A change is on disk before its answer is given, or else it is undone."""
+        before = self._desk.checkpoint()
+        try:
+            yield
+            if self._file:
+                self._file.write(self._desk.state())
+        except BaseException:
+            self._desk.roll_back(before)
+            raise
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent, the books and the memory, atomically and with no pickle.
 
         An agent of your own is code, so only its memory is saved, and `load` takes the agent back.
         """
-        files.write(path, self._snapshot())
+        desk = self._desk
+        values = {"problem": self._problem, "agent": desk.agent, "options": desk.options, **desk.state()}
+        write_atomically(path, files.pack(files.SELLER, values))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], allow_pickle: bool = False, *, agent: Any = None) -> "Seller":
-        """Return the seller in a file, ready for its next offer.
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        allow_pickle: bool = False,
+        *,
+        agent: Any = None,
+        state: str | os.PathLike[str] | None = None,
+        outside: str | None = None,
+    ) -> "Seller":
+        """Return the seller in a file, ready for its next offer. A weights file will also do.
 
         Args:
             allow_pickle: Also open a pickled `Seller`, of any release. That runs the code in the file.
             agent: Your own agent, if the seller had one; for a shielded one, the adviser.
+            state: A file to carry on from, if it exists, and to write before each answer. It stays locked
+                until `close`, or the end of a `with` block.
+            outside: In place of the saved choice.
         """
         data = files.SELLER.read(path)
+        seller = cls._from_bytes(data, str(path), allow_pickle, agent)
+        if outside is not None:
+            seller._desk = seller._desk.with_options(outside=outside)
+        if state is not None:
+            seller._file = StateFile(state, data)
+            try:
+                if stored := seller._file.read():
+                    seller._desk.restore(stored)
+            except InputError:
+                seller.close()
+                raise
+        return seller
+
+    @classmethod
+    def _from_bytes(cls, data: bytes, path: str, allow_pickle: bool, agent: Any) -> "Seller":
         if not legacy.is_pickle(data):
-            return cls._restored(files.read(data, str(path), agent))
-        if not allow_pickle:
+            if files.SELLER.kind_of(data) == "weights":
+                return cls(load(path), outside="answer")
+            values = files.unpack(files.SELLER, data, path, agent)
+        elif not allow_pickle:
             raise InputError(
                 f"{path} is a pickle, and opening it would run any code inside it; if you trust the file, "
                 "pass allow_pickle=True, and save it again."
             )
-        found = legacy.unpickle(data, str(path))
-        return found if isinstance(found, cls) else cls._restored(legacy.snapshot(found, str(path)))
-
-    def _snapshot(self) -> files.Snapshot:
-        book = self._ledger.books
-        fields = {name: book[name] for name in book.dtype.names or () if not name.startswith("_")}
-        return files.Snapshot(self._problem, self._player, fields, self._session.state, self._session.begun)
-
-    @classmethod
-    def _restored(cls, snapshot: files.Snapshot) -> "Seller":
-        seller = cls(snapshot.agent, snapshot.problem)
-        for name, values in snapshot.book.items():
-            seller._ledger.books[name] = values
-        seller._session.state, seller._session.begun = snapshot.state, snapshot.begun
+        elif isinstance(found := legacy.unpickle(data, path), cls):
+            return found
+        else:
+            values = legacy.snapshot(found, path)
+        seller = cls(values["agent"], values["problem"])
+        seller._desk.restore(values)
+        seller._desk = seller._desk.with_options(**values["options"])
         return seller
+
+    def close(self) -> None:
+        """Let go of the state file, if there is one."""
+        if self._file:
+            self._file.close()
+
+    def __enter__(self) -> "Seller":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_file": None}

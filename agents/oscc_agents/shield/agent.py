@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from oscc_agents.adapters.fitting import adapted, stack_for
 from oscc_agents.adapters.layers import Stack, take_apart
-from oscc_agents.contract.agent import Agent
-from oscc_agents.contract.declarations import Declared, Predictor, UnavailableError
+from oscc_agents.contract.agent import Agent, UnavailableError
+from oscc_agents.contract.declarations import Declared, Predictor
 from oscc_agents.contract.guarantee import Guarantee
 from oscc_agents.contract.rounding import after_rounding
 from oscc_agents.shield.goals import goal_for
@@ -19,6 +19,7 @@ from oscc_gym import InputError
 from oscc_gym.toolkit import (
     ANY_NUMBER,
     OFFER,
+    PROFIT,
     SOLD,
     TIME,
     Bools,
@@ -99,6 +100,8 @@ class Shield(Agent):
         if self.deadline and (single or self.problem.parts.mechanism.shows_offer):
             # In a batch, a row at the horizon may be an episode that is over, which shows no offer.
             self._check_not_late(observations, single | (observations[:, OFFER] > 0))
+        if state is None:
+            self._check_start(observations, episode_start is not None and bool(np.all(episode_start)))
         actions, state = self.act(observations, state, starts, deterministic)
         return np.asarray(actions[0]) if single else actions, state
 
@@ -108,7 +111,6 @@ class Shield(Agent):
         if self.adviser is None:
             raise InputError("this shield has no adviser; pass one, or call screen() with the actions.")
         memory, adviser_state = state or (None, None)
-        self._check_start(observations, memory)
         advice, adviser_state = self.adviser.predict(
             observations.astype(self.problem.dtype),  # A copy, which the adviser may overwrite.
             state=adviser_state,
@@ -160,18 +162,19 @@ class Shield(Agent):
         self.decisions += count if waiting is None else int(np.count_nonzero(waiting))
         return self._as_in_space(actions), memory
 
-    def _check_start(self, observations: Floats, memory: Any) -> None:
-        progress = TIME if self.problem.parts.buyers.every_period else SOLD
-        if memory is None and observations[:, progress].any():
-            if self._built_in_wrappers:
-                raise InputError(
-                    f"this shield has {', '.join(self._built_in_wrappers)} built in, and was not given a raw "
-                    "first observation; play it on env.unwrapped."
-                )
+    def _check_start(self, observations: Floats, is_announced: bool) -> None:
+        """Periods may have passed before an episode's first buyer, but nothing can have been sold."""
+        if self._built_in_wrappers and observations[:, [SOLD, PROFIT]].any():
+            raise InputError(
+                f"this shield has {', '.join(self._built_in_wrappers)} built in, and was not given a raw "
+                "first observation; play it on env.unwrapped."
+            )
+        may_have_waited = is_announced or not self.problem.parts.buyers.every_period
+        if observations[:, SOLD if may_have_waited else TIME].any():
             warnings.warn(
                 "the shield was started in mid-episode, so its guarantee does not cover the earlier buyers; "
                 "pass the state that predict returned to the next call.",
-                stacklevel=4,
+                stacklevel=3,
             )
 
     def _check_not_late(self, observations: Floats, waiting: Bools) -> None:

@@ -2,7 +2,7 @@
 
 import warnings
 
-from oscc_agents.contract.declarations import UnavailableError
+from oscc_agents.contract.agent import UnavailableError
 from oscc_agents.contract.guarantee import DEADLINES
 from oscc_agents.shield.screens import SCREENS
 from oscc_gym import InputError, Problem, theory

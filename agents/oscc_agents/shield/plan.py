@@ -22,7 +22,6 @@ class DeadlineTOS(Shield):
     def act(
         self, observations: Floats, state: Any, starts: Bools, deterministic: bool = True
     ) -> tuple[NDArray[Any], Any]:
-        self._check_start(observations, state)
         return self.screen(observations, np.zeros(len(starts)), state, starts=starts)
 
     def _arguments(self) -> dict[str, Any]:

@@ -32,6 +32,13 @@ def _within_margin(note: Any, goal: Goal, costs: Floats, price: float, sale: boo
 
 
 @inlined
+def _forget_reserve_at_the_end(note: Any, goal: Goal, left: int) -> None:
+    """Once the plan counts on every buyer left, no refusal is sure to be safe."""
+    if goal.exact and left <= goal.min_units - note.sold:
+        note.reserve = 0.0
+
+
+@inlined
 def _renew_margin(
     note: Any, goal: Goal, costs: Floats, totals: Floats, best: Floats, left: int, room: Floats
 ) -> None:
@@ -88,6 +95,7 @@ def _screen_answers(
     room = scratch[goal.max_units :]
     for i in range(len(notes)):
         note: Any = notes[i]
+        _forget_reserve_at_the_end(note, goal, buyers_left[i])
         offer = min(goal.p_min + observations[i, OFFER] * (goal.p_max - goal.p_min), goal.p_max)
         note.least_paid = note.most_paid = offer
         left, advice = buyers_left[i], actions[i] == 1
@@ -154,6 +162,7 @@ def _screen_prices(
     room = scratch[goal.max_units :]
     for i in range(len(notes)):
         note: Any = notes[i]
+        _forget_reserve_at_the_end(note, goal, buyers_left[i])
         left, advice = buyers_left[i], actions[i]
         price = _price_of(goal, advice)
         note.least_paid, note.most_paid = price, goal.p_max

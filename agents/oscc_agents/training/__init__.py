@@ -11,8 +11,9 @@ from oscc_agents.adapters.fitting import plain_problem
 from oscc_agents.extras import require_extra
 from oscc_agents.training.checkpoints import Trained
 from oscc_agents.training.config import TrainConfig
+from oscc_agents.training.tuning import starting_point
 from oscc_gym import InputError
-from oscc_gym.toolkit import TrainingInstances, ValidationInstances, for_fitting
+from oscc_gym.toolkit import TrainingInstances, ValidationInstances
 
 __all__ = ["TrainConfig", "Trained", "train"]
 
@@ -43,14 +44,15 @@ def train(
     """
     problem, shield = plain_problem(env, "train")
     validated = plain_problem(validation_env or env, "train")[0]
-    if for_fitting(problem) is not problem or for_fitting(validated) is not validated:
+    if any(getattr(each.arrivals, "earlier", None) for each in (problem, validated)):
         warnings.warn(
             "the later part of a split is held out, so the earlier part is used here.", stacklevel=2
         )
     given = (config or TrainConfig()).with_settings(settings)
     if shield is not None and given.shield_ratio is None:
         given = replace(given, shield_ratio=shield.ratio, deadline=given.deadline or shield.deadline)
-    config = given.resolved(problem)
+    start, config = starting_point(given, problem)
+    config = config.resolved(problem)
     seen_as = {"features": config.features, "dtype": problem.dtype}
     training = TrainingInstances(
         problem.replace(reward=config.reward, **seen_as), config.seed, _SAMPLED_EPISODES
@@ -65,7 +67,12 @@ def train(
 
     with _naming_bad(config.algo, given.hyperparameters):
         return run(
-            training, validation, config, None if tensorboard is None else os.fspath(tensorboard), progress
+            training,
+            validation,
+            config,
+            start,
+            None if tensorboard is None else os.fspath(tensorboard),
+            progress,
         )
 
 

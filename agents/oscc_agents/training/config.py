@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from gymnasium.spaces import Box, Discrete
 
-from oscc_agents.contract.declarations import UnavailableError
+from oscc_agents.contract.agent import UnavailableError
 from oscc_gym import Problem
-from oscc_gym.toolkit import FEATURES, REWARDS, unknown_name, whole_number
+from oscc_gym.toolkit import BASIC_SIZE, FEATURES, REWARDS, unknown_name, whole_number
 
 
 class Recipe(NamedTuple):
@@ -31,6 +31,20 @@ RECIPES = {
             "n_epochs": 2,
             "gamma": 1.0,
             "gae_lambda": 0.99,
+            "learning_rate": 3e-3,
+        },
+        (Discrete, Box),
+    ),
+    "recurrent": Recipe(
+        1_200_000,
+        64,
+        (32,),
+        {
+            "n_steps": 50,
+            "batch_size": 800,
+            "n_epochs": 2,
+            "gamma": 1.0,
+            "gae_lambda": 0.9,
             "learning_rate": 3e-3,
         },
         (Discrete, Box),
@@ -85,13 +99,21 @@ _CAUTIOUS_PPO = {
     "ent_coef": 0.02,
 }
 
+# Tuned on validation instances of the hard tasks, for observations with more than the basic features.
+_WIDE_PPO: dict[str, Any] = {
+    "steps": 6_000_000,
+    "num_envs": 256,
+    "hidden": (64, 64),
+    "hyperparameters": RECIPES["ppo"].hyperparameters | {"gae_lambda": 0.9, "learning_rate": 2e-3},
+}
+
 
 @dataclass(frozen=True)
 class TrainConfig:
     """How to train. What is left as None takes the algorithm's tuned default."""
 
     algo: str = "ppo"
-    """ppo, dqn or a2c to answer offers; ppo or sac to post prices."""
+    """ppo or recurrent (PPO with an LSTM); dqn or a2c to answer offers; sac to post prices."""
     steps: int | None = None
     """Buyers to learn from, rounded up to whole rollouts."""
     reward: str | None = None
@@ -113,6 +135,8 @@ class TrainConfig:
     """The feature set to learn from; by default the environment's."""
     deadline: str | None = None
     """The shield's: `exact` or `at-most`. Its default guarantee is then the deadline ratio."""
+    start: str | None = None
+    """`generalist`, or a weights file, to tune further."""
 
     def with_settings(self, settings: dict[str, Any]) -> "TrainConfig":
         names = [entry.name for entry in fields(self)]
@@ -143,6 +167,11 @@ class TrainConfig:
         whole_number("validation_episodes", self.validation_episodes)
         whole_number("checkpoints", self.checkpoints)
         recipe = RECIPES[self.algo]
+        if (
+            self.algo == "ppo"
+            and len(problem.replace(features=self.features or problem.features).parts.columns) > BASIC_SIZE
+        ):
+            recipe = RECIPES["ppo"]._replace(**_WIDE_PPO)
         tuned = recipe.hyperparameters | (_CAUTIOUS_PPO if self.is_cautious(problem) else {})
         return replace(
             self,

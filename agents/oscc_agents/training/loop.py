@@ -19,14 +19,22 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from torch.distributions import Distribution
 
+from oscc_agents.extras import require_extra
+from oscc_agents.learned.network import Network
 from oscc_agents.learned.policy import as_agent
 from oscc_agents.sb3 import Centred, NativeVecEnv, export
+from oscc_agents.sb3.log_prices import LogPrices
+from oscc_agents.sb3.no_loss import NoLoss
 from oscc_agents.shield.agent import Shield
+from oscc_agents.training import tuning
 from oscc_agents.training.checkpoints import Checkpoints, Trained
 from oscc_agents.training.config import TrainConfig
 from oscc_agents.training.scaling import input_scaling, reward_scale
 from oscc_gym import Problem
 from oscc_gym.toolkit import TrainingInstances, ValidationInstances, footprint
+
+_WIDE = 20
+"""Over this p_max / p_min, posted prices are learned on a logarithmic scale."""
 
 Progress = Callable[[int, int, float], None]
 
@@ -35,6 +43,7 @@ def run(
     training: TrainingInstances,
     validation: ValidationInstances,
     config: TrainConfig,
+    start: Network | None,
     tensorboard: str | None,
     progress: Progress | None,
 ) -> Trained:
@@ -52,12 +61,12 @@ def run(
             shield.check_scope(length)
     settings = json.loads(json.dumps(asdict(config), default=repr))
     settings["versions"] = {name: version(name) for name in ("oscc-gym", "stable-baselines3", "torch")}
-    settings["fitted_on"] = [footprint(training), footprint(validation)]
+    settings["fitted_on"] = [footprint(training), footprint(validation), *(start.fitted_on if start else ())]
     checkpoints = Checkpoints(validation, settings)
     interrupted = False
     with _lean_torch(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*has lapsed")  # The first episodes are cut short on purpose.
-        model = _build_model(training, config, tensorboard)
+        model = _build_model(training, config, start, tensorboard)
         callback = _Validate(problem, checkpoints, steps, config.checkpoints, progress)
         callback.init_callback(model)
         callback.validate()
@@ -84,7 +93,9 @@ def _lean_torch() -> Iterator[None]:
         Distribution.set_default_validate_args(checking)
 
 
-def _build_model(training: TrainingInstances, config: TrainConfig, tensorboard: str | None) -> BaseAlgorithm:
+def _build_model(
+    training: TrainingInstances, config: TrainConfig, start: Network | None, tensorboard: str | None
+) -> BaseAlgorithm:
     assert config.num_envs is not None
     problem = training.problem
     envs = NativeVecEnv(
@@ -95,6 +106,9 @@ def _build_model(training: TrainingInstances, config: TrainConfig, tensorboard: 
         deadline=config.deadline,
         reward_scale=reward_scale(training, per_episode=config.is_cautious(problem)),
     )
+    setup = problem.setup
+    is_wide = setup.p_max > _WIDE * setup.p_min and not problem.draws_setups
+    on_log_scale = isinstance(envs.action_space, Box) and config.algo != "sac" and is_wide
     arguments = dict(config.hyperparameters)
     rate = arguments.pop("learning_rate")
     policy = {
@@ -102,12 +116,19 @@ def _build_model(training: TrainingInstances, config: TrainConfig, tensorboard: 
         "features_extractor_class": Centred,
         "features_extractor_kwargs": input_scaling(training),
     }
-    if config.algo == "ppo" and isinstance(envs.action_space, Box):
-        policy["log_std_init"] = -1.0
+    if config.algo != "sac" and isinstance(envs.action_space, Box):
+        policy["log_std_init"] = -2.0 if on_log_scale else -1.0
+    if config.algo == "recurrent":
+        policy["lstm_hidden_size"] = 32
+    wrapped: Any = LogPrices(envs) if on_log_scale else envs
+    if start is not None:
+        policy |= tuning.policy_arguments(start, len(problem.parts.columns))
+        wrapped = NoLoss(envs) if start.head == "profitable choice" else envs
     policy |= arguments.pop("policy_kwargs", {})
-    model: BaseAlgorithm = getattr(stable_baselines3, config.algo.upper())(
-        "MlpPolicy",
-        envs,
+    algorithm, policy_name = _algorithm(config.algo)
+    model: BaseAlgorithm = algorithm(
+        policy_name,
+        wrapped,
         learning_rate=rate if callable(rate) else lambda remaining: rate * max(remaining, 0.0),
         policy_kwargs=policy,
         seed=config.seed,
@@ -115,15 +136,26 @@ def _build_model(training: TrainingInstances, config: TrainConfig, tensorboard: 
         tensorboard_log=tensorboard,
         **arguments,
     )
+    if start is not None:
+        tuning.copy_weights(start, model.policy)
     if tensorboard is None:
         model.set_logger(Logger(None, []))  # SB3's own logger would leave an empty folder behind.
     envs.seed(training.reset_seeds[0])
-    if problem.parts.buyers.in_advance:
+    if problem.parts.buyers.in_advance and not problem.draws_setups:
         # First episodes of unequal length, so that every rollout sees early and late buyers alike.
         first = next(training.prices())
         cuts = np.linspace(1, len(first), config.num_envs).astype(int)
         envs.set_options([{"prices": first[:cut]} for cut in cuts])
     return model
+
+
+def _algorithm(name: str) -> tuple[Any, str]:
+    if name != "recurrent":
+        return getattr(stable_baselines3, name.upper()), "MlpPolicy"
+    require_extra("sb3_contrib")
+    from sb3_contrib import RecurrentPPO
+
+    return RecurrentPPO, "MlpLstmPolicy"
 
 
 class _Validate(BaseCallback):

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from oscc_agents.baselines.each_setup import each_static
 from oscc_agents.baselines.static import Static
+from oscc_agents.contract.agent import Agent
 from oscc_agents.contract.rollout import play
-from oscc_gym import Problem, theory
+from oscc_gym import theory
 from oscc_gym.toolkit import (
     BASIC_SIZE,
     NEXT_COST,
@@ -35,7 +37,7 @@ def input_scaling(training: TrainingInstances) -> dict[str, Any]:
     The features after the basic ones are standardized over the same.
     """
     problem = training.problem
-    size = len(problem.parts.features.columns)
+    size = len(problem.parts.columns)
     centre, gain = np.zeros(size), np.eye(size)
     centre[:BASIC_SIZE] = 0.5
     gain[_PROGRESS, _PROGRESS] = 2
@@ -43,7 +45,9 @@ def input_scaling(training: TrainingInstances) -> dict[str, Any]:
     gain[RECENT, RECENT] = 2
     if problem.parts.buyers.in_advance:
         instances = list(islice(training, max(_MOST_BUYERS // problem.horizon, 2)))
-        recorder = _Recorder(problem, len(instances))
+        recorder = _Recorder(
+            each_static(problem) if problem.draws_setups else Static(problem, episodes=len(instances))
+        )
         play(recorder, problem, instances)
         seen = np.concatenate(recorder.seen)
         variances, axes = np.linalg.eigh(np.cov(seen[:, _PROGRESS].T))
@@ -59,17 +63,19 @@ def reward_scale(training: TrainingInstances, per_episode: bool) -> float:
     setup, parts = training.problem.setup, training.problem.parts
     if not parts.buyers.in_advance:
         return 1 / setup.price_width if parts.reward.in_money else 1.0
+    if training.problem.draws_setups:  # No unit of money suits all the episodes.
+        return 1 / setup.price_width if parts.reward.in_money else 1.0 if per_episode else setup.k / 10
     optimum = float(np.mean([theory.offline_optimum(setup, prices) for prices in training.prices()]))
     best_return = optimum if parts.reward.in_money else 1.0
     wanted = optimum / setup.price_width if parts.reward.dense and not per_episode else 1.0
     return wanted / best_return
 
 
-class _Recorder(Static):
-    def __init__(self, problem: Problem, episodes: int) -> None:
-        super().__init__(problem, episodes=episodes)
+class _Recorder:
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
         self.seen: list[Floats] = []
 
-    def act(self, observations: Floats, *arguments: Any) -> Any:
-        self.seen.append(observations)
-        return super().act(observations, *arguments)
+    def predict(self, observation: Floats, *arguments: Any, **options: Any) -> Any:
+        self.seen.append(observation)
+        return self._agent.predict(observation, *arguments, **options)

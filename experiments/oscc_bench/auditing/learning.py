@@ -42,7 +42,7 @@ def train_worst_case(
         progress: Called with the generations done, the generations in all, and the best ALG/OPT.
     """
     given = problem_of(env)
-    problem = given.replace(features="basic")
+    problem = probing.one_setup(given).replace(arrivals="random", features="basic", briefing="none")
     if not problem.parts.mechanism.shows_offer:
         raise InputError(
             "worst-case training learns to answer offers, not to post prices; use another --env."

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from oscc_agents import UnavailableError
 from oscc_agents.toolkit import isolated
 from oscc_bench.auditing.candidates import padded
 from oscc_bench.auditing.memory import Trials, trials_for
@@ -89,6 +90,15 @@ def scripted(probe: Probe, length: int, rng: np.random.Generator) -> Floats:
     return rows
 
 
+def one_setup(problem: Problem) -> Problem:
+    if problem.draws_setups:
+        raise UnavailableError(
+            "a worst case belongs to one setup, and here each episode has its own; use an environment with a "
+            "fixed one."
+        )
+    return problem
+
+
 def acceptance_boundary(agent: Any, env: Any, seed: int = 0) -> tuple[Floats, Floats]:
     """Return numbers of units sold, and the lowest price that a deterministic agent accepts at each.
 
@@ -96,7 +106,7 @@ def acceptance_boundary(agent: Any, env: Any, seed: int = 0) -> tuple[Floats, Fl
     adaptive adversary, it is that of a seller to whom each unit is sold as cheaply as possible.
     """
     player = Player.of(agent, env)
-    agent, problem = player.raw_agent(), player.stack.problem
+    agent, problem = player.raw_agent(), one_setup(player.stack.problem)
     with isolated(agent, seed):
         return _boundary(trials_for(agent, problem, True)(agent, True), problem, seed)
 

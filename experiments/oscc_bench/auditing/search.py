@@ -99,7 +99,7 @@ def audit(
         progress: Called with the decisions used and the budget.
     """
     player = Player.of(agent, env, deterministic)
-    problem, raw = player.stack.problem, player.raw_agent()
+    problem, raw = probing.one_setup(player.stack.problem), player.raw_agent()
     rng = np.random.default_rng(whole_number("seed", seed, 2**31 - 2, least=0))
     bare = Player(raw, Stack(problem.replace(arrivals="random")), deterministic)
     trials = list(TrainingInstances(bare.stack.problem, 0, _SEARCH_DRAWS))

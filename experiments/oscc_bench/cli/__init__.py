@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from oscc_bench.cli import audit, compare, paper, prices, run, solve, train
+from oscc_bench.cli import advise, audit, compare, paper, prices, run, sell, solve, train
 from oscc_bench.cli.options import with_groups
 from oscc_bench.cli.output import note
 
@@ -47,6 +47,8 @@ for _command in (
     compare.compare,
     train.train,
     audit.audit,
+    advise.advise,
+    sell.sell,
     run.run,
     run.report,
     paper.paper,

@@ -115,5 +115,5 @@ def _show(agent: str, found: "Audit") -> None:
     say(
         f"{(found.guarantee_status or 'proven').capitalize()} guarantee: "
         f"{'none' if found.guarantee in (None, float('inf')) else bound}. "
-        f"The best of any deterministic rule is α* = {figure(found.optimal_ratio, 4)}."
+        f"No deterministic rule does better than α* = {figure(found.optimal_ratio, 4)}."
     )

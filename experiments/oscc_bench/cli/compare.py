@@ -11,7 +11,10 @@ from oscc_bench.display.text import figure
 if TYPE_CHECKING:
     from oscc_bench.cli.loading import Loaded
 
-_DEFAULT_AGENTS = ("tos", "shield:ppo", "ppo", "bayes", "randomized", "static", "greedy", "random")
+_DEFAULT_AGENTS = (
+    "tos shield:ppo ppo recurrent generalist bayes sampling resolve randomized static greedy random"
+)
+_SELDOM_FIT = ("recurrent", "sampling")
 
 
 def compare(
@@ -31,9 +34,9 @@ def compare(
     """Score agents on the same instances, beside the provable limits."""
     from oscc_agents.toolkit import Declared
     from oscc_bench.cli.loading import load_problem, note_unused_pickle, running
+    from oscc_bench.scoring.bounds import limits
     from oscc_bench.scoring.evaluation import MAX_EPISODES, score
     from oscc_bench.scoring.preparation import Player
-    from oscc_gym import theory
     from oscc_gym.toolkit import TestInstances, whole_number
 
     loaded = load_problem(problem)
@@ -53,6 +56,7 @@ def compare(
                 player = Player.of(agent, loaded.test)
                 Declared(agent).warn_of_overlap(instances)
                 results.append({"agent": name, **score(player, instances, progress=report).summary()})
+                results[-1]["exact"] = Declared(agent).exact
     if episodes and (played := max(result["episodes"] for result in results)) < episodes:
         no_effect("episodes", f"these buyers make only {played:,} different episode(s)")
     fixed = instances.in_time_order or not loaded.test.parts.buyers.in_advance
@@ -65,8 +69,7 @@ def compare(
     setup = loaded.test.setup
     outcome = {
         "results": results,
-        "optimal_ratio": theory.optimal_threshold(setup).ratio,
-        "randomized_ratio": theory.randomized_ratio(setup),
+        **limits(loaded.test, count, seed),
         "setup": setup.to_dict(),
         "source": loaded.source,
         "horizon": loaded.test.horizon,
@@ -78,8 +81,9 @@ def compare(
     if json:
         show_json(outcome)
     else:
-        say(f"{loaded.source}: {setup}, horizon {loaded.test.horizon}")
-        _show(outcome)
+        fixed_setup = f"{setup}, horizon {loaded.test.horizon}"
+        say(f"{loaded.source}: {'a new setup in each episode' if loaded.test.draws_setups else fixed_setup}")
+        _show(outcome, loaded.test.parts.mechanism.earns_offer)
 
 
 def _make_agents(
@@ -95,7 +99,7 @@ def _make_agents(
     if names == []:
         raise InputError("--agents names no agent; write them as in --agents tos,greedy.")
     made, left_out = {}, {}
-    for name, agent in map(split_label, dict.fromkeys(names or _DEFAULT_AGENTS)):
+    for name, agent in map(split_label, dict.fromkeys(names or _DEFAULT_AGENTS.split())):
         if name in made:
             raise InputError(f"two agents are called {name!r}; give each its own name.")
         try:
@@ -104,25 +108,29 @@ def _make_agents(
         except UnavailableError as error:
             if names:
                 raise
-            left_out[name] = str(error)
+            if name not in _SELDOM_FIT:
+                left_out[name] = str(error)
     for reason in dict.fromkeys(left_out.values()):
         note(f"left out {' and '.join(name for name in left_out if left_out[name] == reason)}: {reason}")
     return made, left_out
 
 
-def _show(outcome: dict[str, Any]) -> None:
+def _show(outcome: dict[str, Any], attainable: bool) -> None:
     results = outcome["results"]
     episodes = max(result["episodes"] for result in results)
-    say(
-        f"{episodes:,} {'instances' if episodes > 1 else 'instance'}. "
-        f"Best possible worst case: α* = {figure(outcome['optimal_ratio'], 4)}, "
-        f"or α_R = {figure(outcome['randomized_ratio'], 4)} if randomized."
-    )
+    say(f"{episodes:,} {'instances' if episodes > 1 else 'instance'}.")
+    if outcome["optimal_ratio"]:
+        say(
+            f"{'Best possible worst case:' if attainable else 'No guarantee is known, and none could beat'} "
+            f"α* = {figure(outcome['optimal_ratio'], 4)}, or α_R = {figure(outcome['randomized_ratio'], 4)} "
+            "if randomized."
+        )
     say()
     digits = 0 if results[0]["mean_optimum"] >= 10_000 else 3
     rows = [
         [
             result["agent"],
+            figure(result["mean_score"]),
             figure(result["mean_ratio"], 4),
             "–".join(figure(end, 4) for end in result["interval"]) if result["episodes"] > 1 else "–",
             *(figure(result[name]) for name in ("p95_ratio", "worst_ratio")),
@@ -132,16 +140,28 @@ def _show(outcome: dict[str, Any]) -> None:
         ]
         for result in results
     ]
-    show_table(["agent", "mean ratio", "95% interval", "95th", "worst", "guarantee", "profit", "sold"], rows)
+    show_table(
+        ["agent", "score", "mean ratio", "95% interval", "95th", "worst", "guarantee", "profit", "sold"], rows
+    )
     say()
     say(
         f"A ratio is hindsight profit (mean {figure(results[0]['mean_optimum'], digits)}) "
-        "over the agent's profit."
+        "over the agent's profit, and a score the reverse."
     )
     say("A guarantee is the most it can be for prices in the range: proven, unless marked.")
     if not outcome["guarantee_covers_raw"]:
         say("Prices outside the range were changed, so that proof does not cover the raw series.")
+    if told := outcome["told_bound"]:
+        say(
+            f"A planner that is told the hidden part earns {figure(told['mean_profit'], digits)} and scores "
+            f"{figure(told['mean_score'])}. No agent can expect more profit."
+        )
     for result in results:
+        if result["exact"] is not None:
+            say(
+                f"{result['agent']} is "
+                f"{'exact: no rule can expect more profit' if result['exact'] else 'not exact'}."
+            )
         if result["guarantee_scope"] not in (None, "any sequence"):
             say(f"{result['agent']}: the guarantee is for {result['guarantee_scope']}.")
         if result["override_rate"] is not None:

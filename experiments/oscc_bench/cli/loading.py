@@ -116,7 +116,7 @@ def load_problem(options: ProblemOptions, *, only_training: bool = False) -> Loa
         history,
         window=market.window,
         periods=market.periods,
-        split=_split(market.split),
+        split=None if market.split is None else as_split(market.split),
         outside=market.outside or ("clip" if harmless else "refuse"),
         **arguments,
     )
@@ -143,9 +143,9 @@ def note_unused_arrivals(options: ProblemOptions, reason: str) -> None:
         no_effect("env", reason)
 
 
-def _split(text: str | None) -> float | str | None:
+def as_split(text: str) -> float | str:
     try:
-        return None if text is None else float(text)
+        return float(text)
     except ValueError:
         return text
 

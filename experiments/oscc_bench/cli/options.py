@@ -21,7 +21,7 @@ class SetupOptions:
     cost: Annotated[
         str | None,
         Option(
-            help="zero, linear, quadratic (the default) or exponential; quadratic:0.005; "
+            help="zero, linear, quadratic (the default) or exponential; quadratic:0.005; ramp:2,3; "
             "marginal costs as 1,2,4; a file of them; or module:function for the total cost f(y)."
         ),
     ] = None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from oscc_bench.cli.options import Json, ProblemOptions
-from oscc_bench.cli.output import no_effect, say, show_json, show_table
+from oscc_bench.cli.output import no_effect, note, say, show_json, show_table
 from oscc_bench.display.text import figure
 
 if TYPE_CHECKING:
@@ -23,11 +23,14 @@ def solve(
     json: Json = False,
 ) -> None:
     """Print a setup's optimal threshold and every bound; with --horizon, also those for a deadline."""
+    from oscc_bench.auditing.probing import one_setup
     from oscc_bench.cli.loading import load_problem, note_unused_arrivals
     from oscc_gym import theory
 
     loaded = load_problem(problem, only_training=True).train
-    setup, market = loaded.setup, problem.market
+    setup, market = one_setup(loaded).setup, problem.market
+    if not loaded.parts.mechanism.earns_offer:
+        note("these limits are for a seller who earns each buyer's value; for revenue no guarantee is known.")
     note_unused_arrivals(problem, "the limits depend only on the setup")
     if problem.market.features:
         no_effect("features", "the limits depend only on the setup")

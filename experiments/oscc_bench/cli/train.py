@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 def train(
     problem: ProblemOptions,
     algo: Annotated[
-        str, Option(help="ppo, dqn or a2c; ppo or sac for posted prices; or worst-case, against the audit.")
+        str,
+        Option(help="ppo, recurrent, dqn or a2c; sac for posted prices; or worst-case, against the audit."),
     ] = "ppo",
     steps: Annotated[int | None, Option(help="Buyers to learn from; for worst-case, generations.")] = None,
     reward: Annotated[str | None, Option(help="regret (the default), ratio, sparse or profit.")] = None,
@@ -27,6 +28,9 @@ def train(
     deadline: Annotated[
         str | None,
         Option(help="exact or at-most: the shield may count on the horizon, for a better guarantee."),
+    ] = None,
+    start: Annotated[
+        str | None, Option("--from", help="Tune this further: generalist, or a weights file.")
     ] = None,
     setting: Annotated[
         list[str] | None, Option("--set", help="An SB3 argument, as in --set learning_rate=0.001.")
@@ -43,15 +47,20 @@ def train(
     """Train a policy, and save its best checkpoint. Ctrl-C keeps the best so far."""
     import oscc_agents
     import oscc_bench
+    from oscc_bench.auditing.probing import one_setup
     from oscc_bench.cli.loading import load_problem, note_unused_arrivals
     from oscc_gym import InputError
 
     _check_outputs(out, force, plot, tensorboard)
-    if algo == "worst-case" and (reward or shield or shield_ratio or deadline or setting or tensorboard):
+    if algo == "worst-case" and (
+        reward or shield or shield_ratio or deadline or start or setting or tensorboard
+    ):
         raise InputError(
             "worst-case training takes only --steps and --seed; leave the other training options out."
         )
     loaded = load_problem(problem, only_training=True)
+    if plot:
+        one_setup(loaded.train)
     if algo == "worst-case":
         note_unused_arrivals(problem, "worst-case training makes its own buyers")
         if problem.market.features:
@@ -75,6 +84,7 @@ def train(
                 shield,
                 shield_ratio,
                 deadline=deadline,
+                start=start,
                 hyperparameters=_hyperparameters(setting or []),
             )
             trained = oscc_agents.train(loaded.train, config, tensorboard=tensorboard, progress=report)

@@ -78,7 +78,7 @@ def overview(results: Results) -> Figure:
     picture = Figure((9, 1.6 + 0.33 * len(tasks)))
     left, right = picture.subplots(1, 2, sharey=True)
     average = _average_scale(left.xaxis)
-    worst = _worst_scale(right.xaxis, max(task["optimal_ratio"] for task in tasks))
+    worst = _worst_scale(right.xaxis, max(task["optimal_ratio"] or 1 for task in tasks))
     for index, agent in enumerate(agents):
         heights = places + 0.14 * (index - (len(agents) - 1) / 2)  # Apart, since many values coincide.
         rows = [results.rows.get((task["name"], agent)) for task in tasks]

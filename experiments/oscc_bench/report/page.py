@@ -1,14 +1,10 @@
 """The report as one HTML page that loads nothing and runs nothing."""
 
-import base64
-import re
 from pathlib import Path
 
-import jinja2
 from matplotlib.figure import Figure
 
-from oscc_bench.display import plots
-from oscc_bench.display.text import figure, printable
+from oscc_bench.display.pages import render_page
 from oscc_bench.report import charts, tables
 from oscc_bench.report.formats import Table
 from oscc_bench.report.results import Results
@@ -23,8 +19,6 @@ _TASK_CHARTS = {
 
 
 def to_html(results: Results, summaries: dict[str, Table], overview: Figure) -> str:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters |= {"figure": figure, "text": printable, "embedded": _embedded}
     tasks = [
         {
             **task,
@@ -37,7 +31,8 @@ def to_html(results: Results, summaries: dict[str, Table], overview: Figure) -> 
         }
         for name, task in results.tasks.items()
     ]
-    return environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).render(
+    return render_page(
+        Path(__file__).with_name("page.html"),
         run=results.manifest,
         failures=results.failures,
         tables=summaries,
@@ -45,13 +40,3 @@ def to_html(results: Results, summaries: dict[str, Table], overview: Figure) -> 
         profiles=charts.profiles(results),
         tasks=tasks,
     )
-
-
-def _embedded(picture: Figure) -> str:
-    """Return a picture as a data URI, with its coordinates cut to a tenth of a point."""
-    drawing = re.sub(
-        r"<(path|use)\b[^>]*>",
-        lambda tag: re.sub(r"(\d\.\d)\d{3,}", r"\1", " ".join(tag[0].split())),
-        plots.render(picture, "svg").decode(),
-    )
-    return "data:image/svg+xml;base64," + base64.b64encode(re.sub(r"\n +<", "<", drawing).encode()).decode()

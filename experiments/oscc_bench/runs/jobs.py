@@ -104,7 +104,7 @@ class CellJob(Job):
             "boundary": None,
             "curve": network and network.training.get("curve"),
         }
-        if self.audit_budget:
+        if self.audit_budget and not self.problem.draws_setups:
             budget = max(self.audit_budget, least_budget(self.problem))
             found = audit(self._make(), self.problem, budget, self.test_seed)
             result["audit"] = _describe(found)

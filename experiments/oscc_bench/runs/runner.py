@@ -15,8 +15,9 @@ from oscc_bench.runs.jobs import Failure, versions
 from oscc_bench.runs.plan import Cell, plan
 from oscc_bench.runs.suite import Suite, Task, load_suite
 from oscc_bench.runs.workers import Jobs, LocalWorkers
+from oscc_bench.scoring.bounds import limits
 from oscc_bench.storage.store import Store, key_of
-from oscc_gym import InputError, theory
+from oscc_gym import InputError
 from oscc_gym.toolkit import TestInstances, check_writable, finite_number, whole_number
 
 Progress = Callable[[str, int, int], None]
@@ -138,7 +139,7 @@ def _manifest(suite: Suite, cells: list[Cell]) -> dict[str, Any]:
         "test_seed": suite.test_seed,
         "versions": versions(),
         "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
-        "tasks": [_describe(task) for task in suite.tasks],
+        "tasks": [_describe(task, suite) for task in suite.tasks],
         "agents": [asdict(entry) for entry in suite.agents],
         "cells": [_locate(cell, suite) for cell in cells],
     }
@@ -158,14 +159,13 @@ def _locate(cell: Cell, suite: Suite) -> dict[str, Any]:
     return entry
 
 
-def _describe(task: Task) -> dict[str, Any]:
-    setup = task.problem.setup
+def _describe(task: Task, suite: Suite) -> dict[str, Any]:
+    problem = task.problem
     return {
         "name": task.name,
         "env": task.env,
-        "setup": setup.to_dict(),
-        "horizon": task.problem.horizon,
-        "in_time_order": TestInstances(task.problem, 0, 1).in_time_order,
-        "optimal_ratio": theory.optimal_threshold(setup).ratio,
-        "randomized_ratio": theory.randomized_ratio(setup),
+        "setup": problem.setup.to_dict(),
+        "horizon": problem.horizon,
+        "in_time_order": TestInstances(problem, 0, 1).in_time_order,
+        **limits(problem, suite.episodes, suite.test_seed),
     }

@@ -32,7 +32,7 @@ class Evaluation:
     optima: Floats
     sold: Floats
     optimal_ratio: float
-    """α*, the best worst case of any deterministic rule."""
+    """α*, the best worst case of any deterministic rule. NaN where each episode has its own setup."""
     guarantee: float | None
     """The agent's worst case, if it has one. `guarantee_status` says whether that is proven."""
     override_rate: float | None
@@ -174,13 +174,17 @@ def score(
         played.mean(axis=1),
         optima,
         outcomes["sold"].mean(axis=1),
-        theory.optimal_threshold(problem.setup).ratio,
+        optimal_ratio(problem),
         guarantee.ratio if guarantee else None,
         float(outcomes["overrides"].sum() / outcomes["buyers"].sum()) if shielded else None,
         in_time_order=instances.in_time_order,
         guarantee_status=guarantee.status if guarantee else None,
         guarantee_scope=guarantee.scope if guarantee else None,
     )
+
+
+def optimal_ratio(problem: Problem) -> float:
+    return np.nan if problem.draws_setups else theory.optimal_threshold(problem.setup).ratio
 
 
 def _play(

@@ -22,6 +22,10 @@ class Buyers(ABC):
     every_period: ClassVar[bool] = True
     """Whether a buyer comes in each period."""
 
+    briefing = "none"
+    told = 0
+    """The name of the briefing that ends each script, and its size."""
+
     @abstractmethod
     def brings(self, arrivals: object) -> bool:
         """Tell whether these arrivals are of this kind."""

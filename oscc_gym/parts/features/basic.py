@@ -1,10 +1,7 @@
 """The seven numbers that every observation begins with. The built-in agents read no others."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
-
-import numpy as np
-from gymnasium import spaces
+from typing import ClassVar
 
 from oscc_gym._compile import inlined
 from oscc_gym._numeric import Floats
@@ -48,10 +45,6 @@ class Features:
     columns: ClassVar[dict[str, tuple[float, float]]] = BASIC_COLUMNS
     """Each column's name, and its least and greatest value."""
     fields: ClassVar[Fields] = ()
-
-    def space(self, dtype: str) -> spaces.Space[Any]:
-        low, high = np.array(list(self.columns.values()), dtype=dtype).T
-        return spaces.Box(low.copy(), high.copy(), dtype=np.dtype(dtype).type)
 
     @staticmethod
     @inlined

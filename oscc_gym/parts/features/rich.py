@@ -48,6 +48,7 @@ _COLUMNS = {
 }
 _OFFER, _LAW, _TIME, _STOCK, _ADVISERS = (BASIC_SIZE + first for first in (0, 8, 12, 14, 19))
 """Where each group of columns begins."""
+BUYERS_SEEN, COST_OVER_OFFER, OVER_RESOLVE, OVER_UNIFORM = _TIME, _STOCK, _ADVISERS, _ADVISERS + 1
 
 
 @inlined

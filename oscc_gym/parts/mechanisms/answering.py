@@ -35,7 +35,7 @@ class Answering(Mechanism):
     def random_actions(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         return rng.integers(2, size=count)
 
-    def last_deal(self, setup: Setup, shown: Floats, now: Floats, sale: Bools, paid: Floats) -> Any:
+    def last_deal(self, setup: Any, shown: Floats, now: Floats, sale: Bools, paid: Floats) -> Any:
         return setup.unscaled(shown), sale
 
     @staticmethod

@@ -36,6 +36,10 @@ class Mechanism(ABC):
     """What the price in the first column of an observation is called."""
     shows_offer: ClassVar[bool]
     """Whether that price is the waiting buyer's. If not, it is the one asked of the last buyer."""
+    earns_offer: ClassVar[bool] = True
+    """Whether a sale earns the buyer's whole value. If not, it earns the price asked."""
+    sells_every_unit: ClassVar[bool] = True
+    """If not, units that cost more than p_max are not put on sale."""
     step_info: ClassVar[tuple[str, ...]] = ()
     """The fields that each step's `info` has."""
 
@@ -44,7 +48,7 @@ class Mechanism(ABC):
 
     def stock(self, setup: Setup) -> int:
         """Return the number of units on sale."""
-        return setup.k
+        return setup.k if self.sells_every_unit else setup.max_units
 
     def action_masks(self, sold_out: Bools) -> Bools:
         raise InputError(f"a seller who has to {self.task} has no action mask.")
@@ -64,7 +68,7 @@ class Mechanism(ABC):
     def random_actions(self, rng: np.random.Generator, count: int) -> NDArray[Any]: ...
 
     @abstractmethod
-    def last_deal(self, setup: Setup, shown: Floats, now: Floats, sale: Bools, paid: Floats) -> Any:
+    def last_deal(self, setup: Any, shown: Floats, now: Floats, sale: Bools, paid: Floats) -> Any:
         """Return offers and actions that put the last buyer into a book as the seller saw it happen.
 
         `shown` and `now` are the first column before and after that buyer, and `paid` is what a sale earned.

@@ -33,14 +33,11 @@ class Posting(Mechanism):
     expected_action = "post one number from -1 (p_min) to 1 (p_max)"
     price_name = "posted price"
     shows_offer = False
+    sells_every_unit = False  # No posted price turns away a buyer at p_max.
     step_info = ("revenue",)
 
     def action_space(self) -> spaces.Space[Any]:
         return spaces.Box(-1.0, 1.0, (1,), np.float32)
-
-    def stock(self, setup: Setup) -> int:
-        """No posted price turns away a buyer at p_max, so units that cost more are not put on sale."""
-        return setup.max_units
 
     def sell_from(self, setup: Setup, thresholds: Floats, shown: Floats) -> NDArray[Any]:
         # float32 is the action space's type, but over a very wide range its rounding would cost real money.
@@ -54,7 +51,7 @@ class Posting(Mechanism):
     def random_actions(self, rng: np.random.Generator, count: int) -> NDArray[Any]:
         return rng.uniform(-1, 1, (count, 1)).astype(np.float32)
 
-    def last_deal(self, setup: Setup, shown: Floats, now: Floats, sale: Bools, paid: Floats) -> Any:
+    def last_deal(self, setup: Any, shown: Floats, now: Floats, sale: Bools, paid: Floats) -> Any:
         actions = 2 * now - 1
         posted = setup.unscaled(0.5 * (actions + 1))
         return np.where(sale, np.clip(paid, posted, setup.p_max), 0.0), actions

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from helpers import DATA, IDS, SMALL, constant, make_env, run_episode, sampler
+from helpers import DATA, IDS, POSTED, SMALL, constant, make_env, run_episode, sampler
 
 pytestmark = pytest.mark.parametrize("env_id", IDS)
 
@@ -34,7 +34,7 @@ def trajectory(env_id):
         while not terminated:
             accept = int(len(steps) % 3 > 0)
             observation, reward, terminated, _, info = env.step(
-                [-0.5 * accept] if "Posted" in env_id else accept
+                [-0.5 * accept] if env_id in POSTED else accept
             )
             steps.append([*observation.tolist(), reward])
         episodes.append(
@@ -52,7 +52,7 @@ def test_the_dynamics_are_those_recorded_at_release(env_id):
 @pytest.mark.parametrize("arguments", EXTREMES)
 def test_observations_stay_in_their_space(env_id, arguments):
     env = make_env(env_id, **arguments)
-    for agent in (sampler(env), *(constant(a) for a in ((-1, 1) if "Posted" in env_id else (0, 1)))):
+    for agent in (sampler(env), *(constant(a) for a in ((-1, 1) if env_id in POSTED else (0, 1)))):
         for observation in run_episode(env.unwrapped, agent, seed=0)[0]:
             assert observation.dtype == np.float64
             assert observation in env.observation_space

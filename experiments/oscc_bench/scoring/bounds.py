@@ -1,0 +1,34 @@
+"""What can be earned by a planner who is told what the task hides."""
+
+from typing import Any
+
+import numpy as np
+
+from oscc_agents.toolkit import told_profits
+from oscc_bench.scoring.evaluation import MAX_EPISODES, Evaluation, optimal_ratio
+from oscc_gym import Problem, problem_of, theory
+from oscc_gym.toolkit import TestInstances, whole_number
+
+
+def told_bound(env: Any, episodes: int = 1000, seed: int = 0) -> Evaluation | None:
+    """Return that planner's results on the instances that `evaluate` plays, or None if nothing is hidden.
+
+    No agent's expected profit is higher. Its mean score is no strict bound, and `sold` is not counted.
+    """
+    instances = TestInstances(problem_of(env), seed, whole_number("episodes", episodes, MAX_EPISODES))
+    if (profits := told_profits(instances)) is None:
+        return None
+    optima = np.array(list(map(theory.offline_optimum, instances.setups(), instances.prices())))
+    return Evaluation(
+        profits, optima, np.full(len(optima), np.nan), optimal_ratio(instances.problem), None, None
+    )
+
+
+def limits(problem: Problem, episodes: int, seed: int) -> dict[str, Any]:
+    """Return what every score stands beside. Where each episode has its own setup, there is no one ratio."""
+    bound = told_bound(problem, episodes, seed)
+    return {
+        "optimal_ratio": None if problem.draws_setups else optimal_ratio(problem),
+        "randomized_ratio": None if problem.draws_setups else theory.randomized_ratio(problem.setup),
+        "told_bound": bound and {"mean_profit": float(bound.profits.mean()), "mean_score": bound.mean_score},
+    }

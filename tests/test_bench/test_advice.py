@@ -1,0 +1,157 @@
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from oscc_agents import Seller
+from oscc_bench import advise
+from oscc_gym import InputError, Setup
+
+ARGUMENTS = "advise prices.csv --cost quadratic:2 --k 4 --out policy --later-part later.txt --force --json"
+
+
+def hourly(days=60, seed=0):
+    """An evening peak, some negative hours, and a level that changes from day to day."""
+    rng, hours = np.random.default_rng(seed), np.arange(24 * days) % 24
+    shape = 50 + 45 * np.exp(-((hours - 19) ** 2) / 4) - 55 * np.exp(-((hours - 12) ** 2) / 6)
+    return (shape * np.repeat(rng.lognormal(0, 0.2, days), 24) + rng.normal(0, 5, len(hours))).round(2)
+
+
+def write(prices):
+    times = np.datetime64("2024-01-01T00:00") + 60 * np.arange(len(prices))
+    rows = (f"{at},{'' if np.isnan(price) else price}\n" for at, price in zip(times, prices, strict=True))
+    Path("prices.csv").write_text("time,<b>price\n" + "".join(rows))
+
+
+@pytest.fixture
+def sell(oscc, monkeypatch):
+    def run(text, options="", state="state"):
+        monkeypatch.setattr(sys, "stdin", io.StringIO(text))
+        return oscc(f"sell policy --state {state} {options}")
+
+    return run
+
+
+def test_the_later_part_does_not_move_the_choice_and_replays_to_its_profit(oscc, sell):
+    prices, found = hourly(), []
+    drifted = np.append(prices[:1008], prices[1008:][::-1] * np.geomspace(0.2, 6, len(prices) - 1008))
+    drifted[1100] = np.nan
+    for state, series in enumerate((prices, drifted)):
+        write(series)
+        found.append(oscc(f"{ARGUMENTS} --periods 24").json())
+        outcome = sell(Path("later.txt").read_text() + "status\n", state=state)
+        assert json.loads(outcome.out.splitlines()[-1])["total_profit"] == pytest.approx(found[-1]["profit"])
+        assert ("lapsed" in outcome.err) == (found[-1]["later_episodes_outside_the_range"] > 0)
+    walks = [{each["agent"]: each["walk_forward_score"] for each in summary["results"]} for summary in found]
+    assert (found[0]["chosen"], walks[0], len(walks[0])) == (found[1]["chosen"], walks[1], 14)
+    assert found[0]["chosen"].endswith("rhythm")
+    assert found[0]["tos_profit"] < 0.93 * found[0]["hindsight_profit"] < found[0]["profit"]
+    page = Path("policy.html").read_text()
+    assert (page.count("<img"), "<b>price" in page, "&lt;b&gt;price" in page) == (3, False, True)
+
+
+@pytest.mark.parametrize("cut", ["--window 20", "--group time"])
+def test_other_episodes_replay_too(oscc, sell, cut):
+    write(hourly(30))
+    profit = oscc(f"{ARGUMENTS} {cut}").json()["profit"]
+    assert json.loads(sell(Path("later.txt").read_text() + "status").out.splitlines()[-1])[
+        "total_profit"
+    ] == pytest.approx(profit)
+
+
+@pytest.mark.parametrize("factor", [0.1, 10])
+def test_prices_that_move_out_of_the_range_are_still_sold_well(factor):
+    prices = np.random.default_rng(0).lognormal(4, 0.4, 2400) * np.repeat([1, factor], [1680, 720])
+    advice = advise(prices, "zero", 10, periods=60)
+    assert advice.chosen.startswith("shield:")
+    assert (advice.outside, advice.result(advice.chosen)["mean_score"] > 0.8) == (12, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--cost zero --k 2", "--periods N"),
+        ("--periods 24", "what the units cost"),
+        ("--cost zero --periods 24", "--k 20"),
+        ("--cost zero --k 2 --periods 900", "shorter episodes"),
+        ("--cost zero --k 2 --periods 24 --out prices.csv --force", "a file of their own"),
+    ],
+)
+def test_mistakes(oscc, arguments, message):
+    write(hourly())
+    outcome = oscc(f"advise prices.csv {arguments}")
+    assert (outcome.status, message in outcome.err) == (2, True)
+
+
+def test_each_kind_of_input(sell):
+    Seller("tos", Setup("linear:1", 2, 2, 50), 3, episodes="periods").save("policy")
+    outcome = sell("price\n2 id=a\n2 id=a\noops\n\n-5\npass\n900\nnext\nstatus\n")
+    lowest, *words, status = outcome.out.splitlines()
+    assert (float(lowest), words) == (
+        pytest.approx(2),
+        ["accept", "accept", "error", "refuse", "ok", "accept", "ok"],
+    )
+    assert (
+        json.loads(status).items()
+        >= {"inputs": 4, "episode": 3, "total_sold": 2, "total_profit": 900}.items()
+    )
+    assert (outcome.status, "lapsed" in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize("name", ["tos", "shield:generalist", "randomized", "resolve"])
+def test_the_lowest_price_is_the_lowest_taken_and_asking_changes_nothing(name, tmp_path):
+    seller = Seller(name, Setup("quadratic:9", 5), 12)
+    for price in np.random.default_rng(0).uniform(50, 400, 5):
+        seller.save(tmp_path / "before")
+        lowest = seller.lowest_price()
+        assert Seller.load(tmp_path / "before").offer(lowest)
+        assert lowest == 50 or not Seller.load(tmp_path / "before").offer(lowest * (1 - 1e-9))
+        assert seller.offer(price) == Seller.load(tmp_path / "before").offer(price)
+
+
+def test_a_killed_seller_loses_no_sale_and_repeats_none(workdir):
+    prices, twin = (
+        np.random.default_rng(0).uniform(50, 400, 400),
+        Seller("shield:bayes", Setup(k=10), 40, episodes="periods"),
+    )
+    twin.save("policy")
+    expected, command = (
+        [twin.offer(price) for price in prices],
+        [sys.executable, "-m", "oscc_bench", "sell", "policy", "--state", "state"],
+    )
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+        process.stdin.write("".join(f"{price}\n" for price in prices))
+        process.stdin.flush()
+        heard = [process.stdout.readline() for _ in range(25)]
+        with pytest.raises(InputError, match="in use by another seller"):
+            Seller.load("policy", state="state")
+        process.kill()
+        heard += process.stdout.readlines()
+    with Seller.load("policy", state="state") as seller:
+        done = seller.status()["inputs"]
+        assert done - len(heard) in (0, 1)
+        assert [line == "accept\n" for line in heard] == expected[: len(heard)]
+        assert [seller.offer(price) for price in prices[done:]] == expected[done:]
+        assert seller.status() == twin.status()
+
+
+def test_a_state_file_that_does_not_fit_is_refused_and_kept(sell):
+    Seller("tos", Setup(k=3)).save("policy")
+    sell("60\n")
+    Seller("greedy", Setup(k=3)).save("policy")
+    assert "another policy" in sell("60\n").err
+    Path("state").write_bytes(damaged := Path("state").read_bytes()[:-9])
+    assert ("damaged" in sell("60\n").err, Path("state").read_bytes()) == (True, damaged)
+
+
+def test_an_answer_that_cannot_be_stored_is_not_given(workdir):
+    Seller("greedy", Setup(k=3)).save("policy")
+    with Seller.load("policy", state="state") as seller:
+        Path("state").mkdir()
+        with pytest.raises(InputError, match="cannot write"):
+            seller.offer(60)
+        assert seller.sold == 0
