@@ -1,6 +1,7 @@
 """The synthetic episodes that the generalist learns from. No recorded price is among them."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import lfilter
@@ -16,8 +17,12 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(low * (high / low) ** rng.random())
 
 
+@dataclass(frozen=True)
 class Episodes:
     """Arrivals that bring their own setup, as `AnySetup` does, with p_min = 1."""
+
+    like_the_paper: float
+    """The share of long episodes with uniform bands and plenty of stock."""
 
     briefing = "setup"
 
@@ -27,7 +32,7 @@ class Episodes:
     def script(self, rng: np.random.Generator, setup: Setup, horizon: int) -> Floats:
         buyers, stock = round(_log_uniform(rng, 10, LONGEST)), _log_uniform(rng, 0.02, 1.2)
         kind = rng.random()
-        if kind < 0.04:  # Long episodes with plenty of stock, as in the paper.
+        if kind < self.like_the_paper:
             buyers, stock = int(rng.integers(300, LONGEST)), rng.uniform(0.3, 0.9)
         prices, spread = _bands(rng, buyers) if kind < 0.36 else _series(rng, buyers)
         p_max = math.exp(spread)

@@ -64,9 +64,8 @@ def picture(task: str) -> Figure:
             axes.plot(buyers, posted, color=plots.COLOURS[1], linewidth=0.8, label="price posted")
         if env.problem.briefing == "forecast":
             forecast = setup.p_min * (setup.p_max / setup.p_min) ** told.clip(0, 1)
-            axes.hlines(
-                forecast, [0, horizon / 2], [horizon / 2, horizon], plots.COLOURS[1], label="forecast"
-            )
+            halves = horizon * np.array([0, 0.5, 0.5, 1])
+            axes.plot(halves, np.repeat(forecast, 2), color=plots.COLOURS[1], label="forecast")
         axes.set(yscale="log", ylim=(0.9 * setup.p_min, 1.1 * setup.p_max), xlabel="buyer")
         axes.yaxis.set_major_formatter("{x:g}")
         axes.yaxis.set_minor_formatter("{x:g}" if setup.p_max < 6 * setup.p_min else "")

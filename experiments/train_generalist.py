@@ -3,7 +3,6 @@
 The critic is also told what hindsight knows of an episode, which lowers the noise and is not shipped.
 """
 
-import sys
 import time
 from dataclasses import replace
 from typing import Any
@@ -17,18 +16,20 @@ from oscc_agents.toolkit import GENERALIST, Moments, Network
 from oscc_gym import Problem, Setup
 from oscc_gym.toolkit import COST_OVER_OFFER, FEATURES, Market
 
-STEPS, SEED = 260_000_000, 1
+SEED = 1
+STAGES = ((260_000_000, 2e-3, 0.04), (50_000_000, 6e-4, 0.16))
+"""The steps, the first learning rate and the share of episodes like the paper's."""
 ENVS, ROLLOUT, BATCH = 2048, 32, 4096
-HIDDEN, RATE, GAE, CLIP, ENTROPY = (128, 64), 2e-3, 0.9, 0.2, 0.003
+HIDDEN, GAE, CLIP, ENTROPY = (128, 64), 0.9, 0.2, 0.003
 INPUTS, HINDSIGHT = len(FEATURES["rich"].columns), 7
 
 
 class Batch:
     """Episodes side by side, each begun again as it ends."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
+    def __init__(self, episodes: Episodes, rng: np.random.Generator) -> None:
         bounds = Setup("zero", MOST_UNITS, 1, 1e8)
-        self._market = Market(Problem(bounds, Episodes(), LONGEST, "regret", features="rich"), ENVS)
+        self._market = Market(Problem(bounds, episodes, LONGEST, "regret", features="rich"), ENVS)
         self._rng = rng
         self._wanted, self._passed = np.ones(ENVS), np.zeros(ENVS)
         """The buyers above the dual price: all of an episode's, and those that have come."""
@@ -141,28 +142,47 @@ def as_network(actor: nn.Sequential, moments: Moments) -> Network:
     return Network(layers, "relu", "profitable choice", described, moments=moments)
 
 
-def main(path: Any = GENERALIST, steps: int = STEPS) -> None:
+def actor_of(network: Network) -> nn.Sequential:
+    actor = perceptron(INPUTS, HIDDEN)
+    *hidden, (weight, bias) = network.layers
+    layers = [*hidden, (np.diff(weight), np.diff(bias))]
+    for module, (weight, bias) in zip(list(actor)[:-1:2], layers, strict=True):
+        module.load_state_dict({"weight": torch.tensor(weight.T), "bias": torch.tensor(bias)})
+    return actor
+
+
+def train_stage(stage: int, start: Network | None) -> Network:
+    steps, rate, like_the_paper = STAGES[stage]
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    torch.manual_seed(SEED)
-    rng, started = np.random.default_rng(SEED), time.process_time()
-    batch = Batch(rng)
-    moments, actor, critic = (
-        input_moments(batch, rng),
-        perceptron(INPUTS, HIDDEN),
-        perceptron(INPUTS + HINDSIGHT, (64, 64)),
-    )
-    optimizer = torch.optim.Adam([*actor.parameters(), *critic.parameters()], RATE, eps=1e-6, fused=True)
-    rounds = steps // (ENVS * ROLLOUT)
-    for done in range(1, rounds + 1):
-        left = 1 - (done - 1) / rounds
-        optimizer.param_groups[0]["lr"] = RATE * left
-        update(rollout(batch, moments, actor, critic), actor, critic, optimizer, left)
-        if done % 100 == 0 or done == rounds:
-            record = {"algo": "generalist", "steps": done * ENVS * ROLLOUT, "seed": SEED, "any_setup": True}
-            replace(as_network(actor, moments), training=record).save(path)
-            print(f"{record['steps']:,} steps, {time.process_time() - started:.0f} s", flush=True)
+    torch.manual_seed(SEED + stage)
+    rng, started = np.random.default_rng(SEED + stage), time.process_time()
+    batch = Batch(Episodes(like_the_paper), rng)
+    moments = input_moments(batch, rng)
+    actor = perceptron(INPUTS, HIDDEN) if start is None else actor_of(start)
+    if start is not None and start.moments is not None:
+        moments = start.moments
+    critic = perceptron(INPUTS + HINDSIGHT, (64, 64))
+    groups = [{"params": network.parameters()} for network in (actor, critic)]
+    optimizer = torch.optim.Adam(groups, eps=1e-6, fused=True)
+    rounds, waiting = steps // (ENVS * ROLLOUT), 0 if start is None else 60  # For the new critic to catch up.
+    for done in range(rounds):
+        left = 1 - done / rounds
+        optimizer.param_groups[0]["lr"] = rate * left * (done >= waiting)
+        optimizer.param_groups[1]["lr"] = STAGES[0][1] * left
+        update(rollout(batch, moments, actor, critic), actor, critic, optimizer, left * rate / STAGES[0][1])
+        if done % 100 == 0:
+            print(
+                f"stage {stage + 1}: {done / rounds:.0%}, {time.process_time() - started:.0f} s", flush=True
+            )
+    steps = rounds * ENVS * ROLLOUT + (start.training["steps"] if start else 0)
+    record = {"algo": "generalist", "steps": steps, "seed": SEED, "any_setup": True}
+    return replace(as_network(actor, moments), training=record)
+
+
+def main() -> None:
+    train_stage(1, train_stage(0, None)).save(GENERALIST)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:2], *map(int, sys.argv[2:3]))  # type: ignore[arg-type]
+    main()

@@ -2,8 +2,8 @@
 
 import io
 import re
-import sys
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from oscc_agents.training.config import RECIPES
 from oscc_bench.cli import app, main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TOO_LONG = re.compile(r"oscc (paper|run (v1|experiments/)|report experiments/)")
+TOO_LONG = re.compile(r"oscc (paper|run (v1|v2|real)|report experiments/)")
 
 pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 

@@ -165,14 +165,14 @@ def test_a_deadline_is_not_moved_to_another_horizon():
         evaluate(make("tos:deadline=exact", SCARCE), SCARCE.replace(horizon=40))
 
 
-@pytest.mark.parametrize("name", ["tos", "greedy", "shield:bayes"])
+@pytest.mark.parametrize("name", ["tos", "tos:deadline=exact", "shield:bayes"])
 def test_a_seller_keeps_its_deadline_in_its_file(name, tmp_path):
     prices, seller = SCARCE.instance(0), Seller(name, SCARCE, deadline="exact")
     for price in prices:
         seller.offer(price)
         seller.save(tmp_path / "seller")
         seller = Seller.load(tmp_path / "seller")
-    expected = evaluate("tos:deadline=exact" if name == "tos" else f"shield:deadline=exact:{name}", SCARCE, 1)
+    expected = evaluate(name if "deadline" in name else f"shield:deadline=exact:{name}", SCARCE, 1)
     assert (seller.profit, seller.agent.guarantee) == pytest.approx((expected.profits[0], 2.0915017))
 
 

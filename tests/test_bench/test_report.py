@@ -83,14 +83,15 @@ def test_latex_has_no_live_sign_in_a_name(folder):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
-def test_latex_compiles(folder):
-    inputs = "".join(f"\\input{{tables/{path.name}}}\n\n" for path in folder.glob("tables/*.tex"))
+def test_latex_compiles_and_fits_the_page(folder):
+    paths = [*folder.glob("tables/*.tex"), *ROOT.glob("experiments/results/*/tables/*.tex")]
+    inputs = "".join(f"\\input{{{path}}}\n\n" for path in paths)
     preamble = "\\documentclass{article}\\usepackage{booktabs,longtable}"
     (folder / "all.tex").write_text(f"{preamble}\\begin{{document}}{inputs}\\end{{document}}")
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "-draftmode", "all.tex"], cwd=folder, capture_output=True
     )
-    assert done.returncode == 0, done.stdout
+    assert (done.returncode, b"Overfull" in done.stdout) == (0, False), done.stdout
 
 
 def test_the_report_is_redrawn_from_the_stored_results(folder, oscc, workdir):
@@ -102,10 +103,11 @@ def test_the_report_is_redrawn_from_the_stored_results(folder, oscc, workdir):
     assert oscc("report --json --out again", folder).json()["results"][0]["mean_ratio"] == "Infinity"
 
 
-def test_the_published_tables_follow_from_the_published_cells():
-    published = ROOT / "experiments/results/v1"
-    if not (published / "cells").exists():
-        pytest.skip("the source distribution leaves the stored cells out")
+@pytest.mark.parametrize("suite", ["v1", "v2", "real"])
+def test_the_published_tables_follow_from_the_published_cells(suite):
+    published = ROOT / "experiments/results" / suite
+    if not (published / "results.zip").exists():
+        pytest.skip("the source distribution leaves the archives out")
     results = read_results(published)
     assert not results.failures
     for name, table in tables.summaries(results).items():

@@ -3,6 +3,7 @@ import json
 
 import pytest
 
+from helpers import real_prices
 from oscc_bench import load_suite
 from oscc_gym import InputError
 
@@ -29,6 +30,20 @@ def test_suite_v1_is_frozen():
     assert hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16] == "bc7815a74495abc5"
 
 
+@pytest.mark.parametrize(("name", "expected"), [("v2", "2a89742619b54d7e"), ("real", "025ea71cf284561a")])
+def test_the_newer_suites_are_frozen(name, expected):
+    suite = load_suite(name, real_prices("brent_daily.csv").parent if name == "real" else None)
+    counts = [
+        *suite.training_seeds,
+        suite.validation_seed,
+        suite.test_seed,
+        suite.episodes,
+        suite.audit_budget,
+    ]
+    content = [counts, [(task.name, task.problem.describe()) for task in suite.tasks]]
+    assert hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16] == expected
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_file_extends_a_suite_and_finds_its_prices(tmp_path, encoding):
     (tmp_path / "p.csv").write_text("price\n3\n9\n4\n")
@@ -52,7 +67,7 @@ def test_a_file_extends_a_suite_and_finds_its_prices(tmp_path, encoding):
         (TASK + 'cost = "liner"', "task 'a': .*did you mean 'linear'"),
         (TASK + 'k = "3"', "k must be of type int"),
         (TASK + TASK, "two tasks are called 'a'"),
-        ('extends = "v2"', "did you mean 'v1'"),
+        ('extends = "quik"', "did you mean 'quick'"),
         ('extends = "v1"\ntasks = ["markow"]', "did you mean 'markov'"),
         ('extends = "v1"\ntest_seed = 1000', "must be different"),
         ('extends = "v1"\nagents = [{agent = "tos", task = ["a"]}]', "did you mean 'tasks'"),

@@ -7,6 +7,7 @@ The paper's uniform bands are three more laws, which come last.
 import math
 from itertools import product
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +43,7 @@ _POINTS = np.linspace(-REACH, REACH, GRID)
 _SHARES = np.array([NormalDist().cdf(point) for point in _POINTS])
 
 
-def blank_posterior(count: int) -> NDArray[np.float32]:
+def blank_posterior(count: int) -> NDArray[Any]:
     """For each row and law: its log weight, and its level's mean and variance."""
     return np.zeros((count, len(_LAWS) + len(_HALVES), 3), np.float32)
 

@@ -27,8 +27,7 @@ class Seller:
         setup: A `Setup`, or an environment, whose wrappers are kept. An agent from `make` brings its own.
         horizon: The number of buyers expected, for agents that watch the time; by default the agent's,
             the environment's, or 500.
-        deadline: "exact" or "at-most", if that is how many come. TOS then follows the deadline's plan, and
-            any other agent goes behind a shield with it.
+        deadline: "exact" or "at-most", if that is how many come. The agent then goes behind a shield with it.
         outside: "refuse" raises for an offer outside the range. "answer" answers it, and warns.
         episodes: With "periods" or "window", the next episode begins by itself after `horizon` periods, or
             sellable offers. With "group" or None it begins at `reset`.

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from oscc_agents.baselines.tos import TOS
 from oscc_agents.shield.agent import Shield
 from oscc_gym import problem_of
 from oscc_gym.toolkit import Bools, Floats
@@ -29,12 +28,10 @@ class DeadlineTOS(Shield):
 
 
 def with_deadline(agent: Any, env: Any, deadline: str) -> Shield:
-    """Return the plan for plain TOS. Any other agent is shielded, keeping a ratio that was chosen for it."""
+    """Return the agent behind a shield with this deadline, keeping a ratio that was chosen for it."""
     if isinstance(agent, Shield) and agent.deadline == deadline:
         return agent
-    if isinstance(agent, DeadlineTOS) or (
-        type(agent) is TOS and np.array_equal(agent.thresholds, TOS(env).thresholds)
-    ):
+    if isinstance(agent, DeadlineTOS):
         return DeadlineTOS(env, deadline)
     if type(agent) is not Shield:
         return Shield(agent, env, None, deadline)

@@ -51,8 +51,8 @@ def table(advice: Advice) -> list[list[str]]:
 
 def _choice(advice: Advice) -> str:
     choice, adviser = advice.choice, advice.chosen.removeprefix("shield:")
-    place = "" if adviser == advice.chosen else ", behind the shield"
-    said = f"Use {advice.chosen}. That is {adviser}, {_POLICIES[adviser]}{place}. "
+    place = "" if adviser == advice.chosen else f", behind the shield ({advice.chosen})"
+    said = f"Use {adviser}, {_POLICIES[adviser]}{place}. "
     said += f"Walking forward through the {len(advice.earlier):,} earlier episodes, "
     gain = f"{choice.cost_of_proof.value:.3f}"
     if choice.cost_of_proof.value < 0.0005:

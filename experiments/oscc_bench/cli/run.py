@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def run(
-    suite: Annotated[str, Argument(help="v1, quick, or a TOML file.")],
+    suite: Annotated[str, Argument(help="v2, real, v1, quick, or a TOML file.")],
     agents: Annotated[
         list[str] | None,
         Option(
@@ -28,6 +28,9 @@ def run(
     jobs: Annotated[int, Option(help="Processes on this machine.")] = 1,
     scheduler: Annotated[
         str | None, Option(help="A Dask scheduler's address, to run on its workers.")
+    ] = None,
+    data: Annotated[
+        Path | None, Option(help="A folder with the public price files, in place of a download.")
     ] = None,
     fresh: Annotated[bool, Option("--fresh", help="Compute stored cells and weights again.")] = False,
     timeout: Annotated[
@@ -66,10 +69,13 @@ def run(
             progress=update,
             fresh=fresh,
             timeout=timeout,
+            data=data,
         )
     if results.reused:
         note(f"reused {results.reused:,} stored cell(s) in {folder}; --fresh computes them again.")
-    names = [entry["agent"] for entry in results.manifest["agents"]]
+    if data and not any(task["credit"] for task in results.tasks.values()):
+        no_effect("data", "no task here has public prices")
+    names = [entry["agent"] for entry in results.manifest["agents"] if entry["name"] not in results.published]
     note_unused_pickle(allow_pickle, names)
     if seeds and all(cell["seed"] is None for cell in results.manifest["cells"]):
         no_effect("seeds", "no agent here is trained or takes a seed")
@@ -81,18 +87,19 @@ def run(
 
 
 def report(
-    folder: Annotated[Path, Argument(help="The folder of a run.")],
+    folder: Annotated[Path, Argument(help="The folder of a run, or its zip archive.")],
     out: Annotated[Path | None, Option(help="Write there, and leave the run's folder as it is.")] = None,
     json: Json = False,
 ) -> None:
     """Redraw a run's page and tables from its stored results."""
-    from oscc_bench.report import write_report
+    from oscc_bench.report import default_target, write_report
 
-    _show(write_report(folder, out), out or folder, json)
+    _show(write_report(folder, out), out or default_target(folder), json)
 
 
 def _show(results: "Results", folder: Path, json: bool) -> None:
     from oscc_bench.report import tables
+    from oscc_bench.report.answer import answer
 
     for kind, words, cells in (
         ("note", "does not run", results.unavailable),
@@ -108,6 +115,10 @@ def _show(results: "Results", folder: Path, json: bool) -> None:
             {
                 "results": list(map(_plain, results.rows.values())),
                 "leaderboard": list(map(_plain, results.leaderboard)),
+                "leaderboard_tasks": results.board.tasks,
+                "guaranteed": list(map(_plain, results.guaranteed_board.standings)),
+                "guaranteed_tasks": results.guaranteed_board.tasks,
+                "published": results.published,
                 "failures": results.failures,
                 "unavailable": results.unavailable,
                 "warnings": results.warnings,
@@ -117,10 +128,19 @@ def _show(results: "Results", folder: Path, json: bool) -> None:
         )
         return
     summaries = tables.summaries(results)
-    for table in (summaries["mean_ratios"], summaries["leaderboard"]):
-        say(table.caption)
-        show_table(table.titles(), table.texts())
-        say()
+    own = tables.by_task(results, "Mean score, ALG/OPT.", lambda row: row.mean_score, with_published=False)
+    for table, text_columns in (
+        (own, 1),
+        (tables.brief(summaries["leaderboard"]), 2),
+        (summaries["guaranteed"], 2),
+    ):
+        if table.rows:
+            say(table.caption)
+            show_table(table.titles(), table.texts(), text_columns)
+            say()
+    for credit in dict.fromkeys(task["credit"] for task in results.tasks.values() if task.get("credit")):
+        say(f"Prices: {credit}.")
+    say(answer(results))
     say(f"Report: {folder / 'report.html'}")
 
 

@@ -9,12 +9,17 @@ from oscc_gym.toolkit import write_atomically
 __all__ = ["Results", "read_results", "write_report"]
 
 
+def default_target(run: str | os.PathLike[str]) -> Path:
+    """Return where a run's report goes: into its folder, or into one named after its archive."""
+    return Path(run).with_suffix("" if Path(run).suffix else ".report") if Path(run).is_file() else Path(run)
+
+
 def write_report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Results:
     """Write `report.html`, `overview.png` and `tables/` for the run in `folder`, there or into `out`."""
     from oscc_bench.display import plots
     from oscc_bench.report import charts, formats, page, tables
 
-    results, target = read_results(folder), Path(folder if out is None else out)
+    results, target = read_results(folder), Path(default_target(folder) if out is None else out)
     summaries, overview = tables.summaries(results), charts.overview(results)
     writers = {"csv": formats.to_csv, "md": formats.to_markdown, "tex": formats.to_latex}
     for name, table in summaries.items():

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from oscc_bench.display import plots
 from oscc_bench.display.text import figure as number
-from oscc_bench.report.results import BASELINE, YARDSTICK, Results
+from oscc_bench.report.boards import BASELINE, FIXED_PRICE, YARDSTICK
+from oscc_bench.report.results import Results
 from oscc_bench.report.tables import worst_cell
 from oscc_bench.scoring import statistics
 from oscc_gym import Setup
@@ -56,7 +57,9 @@ def _worst_scale(axis: Axis, optimal: float) -> _RatioScale:
 
 def _ranked(results: Results) -> list[str]:
     """Return TOS, then the agents as the leaderboard has them, so that the leaders get the clearest looks."""
-    return list(dict.fromkeys([BASELINE, *(standing.agent for standing in results.leaderboard)]))
+    return list(
+        dict.fromkeys([BASELINE, *(standing.agent for standing in results.leaderboard), *results.agents])
+    )
 
 
 def _colours(results: Results) -> dict[str, str]:
@@ -71,25 +74,30 @@ def _dot(results: Results, agent: str) -> dict[str, Any]:
 
 @plots.styled()
 def overview(results: Results) -> Figure:
-    """Draw each task's average and worst case for TOS, `bayes` and the three other leading agents."""
-    fixed = [agent for agent in (BASELINE, YARDSTICK) if results.runs(agent)]
-    agents = fixed + [standing.agent for standing in results.leaderboard if standing.agent not in fixed][:3]
-    tasks, places = list(results.tasks.values()), np.arange(len(results.tasks))
-    picture = Figure((9, 1.6 + 0.33 * len(tasks)))
-    left, right = picture.subplots(1, 2, sharey=True)
-    average = _average_scale(left.xaxis)
-    worst = _worst_scale(right.xaxis, max(task["optimal_ratio"] or 1 for task in tasks))
+    """Draw each task's mean score for the yardsticks, the run's own agents and the leaders."""
+    yardsticks = [agent for agent in (BASELINE, FIXED_PRICE, YARDSTICK) if results.runs(agent)]
+    leaders = [
+        *results.newcomers,
+        *(board.ranked[0].agent for board in (results.board, results.guaranteed_board) if board.ranked),
+    ]
+    others = sorted(
+        results.leaderboard,
+        key=lambda each: (each.agent.startswith("shield:"), -each.tasks * each.score.value),
+    )
+    agents = list(dict.fromkeys([*yardsticks, *leaders, *(standing.agent for standing in others)]))
+    agents, tasks = [agent for agent in agents if results.runs(agent)][:6], list(results.tasks)
+    picture, places = Figure((5.6, 1.7 + 0.3 * len(tasks))), np.arange(len(tasks))
+    axes = picture.subplots()
     for index, agent in enumerate(agents):
-        heights = places + 0.14 * (index - (len(agents) - 1) / 2)  # Apart, since many values coincide.
-        rows = [results.rows.get((task["name"], agent)) for task in tasks]
-        left.plot(average([row and row.mean_ratio.value for row in rows]), heights, **_dot(results, agent))
-        right.plot(worst([row and row.audited_ratio for row in rows]), heights, **_dot(results, agent))
-    for key, name, colour in (("optimal_ratio", "α*", "black"), ("randomized_ratio", "α_R", plots.GREY)):
-        right.plot(worst([task[key] for task in tasks]), places, "|", markersize=19, color=colour, label=name)
-    left.set_yticks(places, [plots.label(task["name"]) for task in tasks])
-    left.set(ylim=(len(tasks) - 0.5, -0.5), title="Average case (lower is better)")
-    right.set_title("Worst case (lower is better)")
-    plots.legend_below(picture, right, 7)
+        heights = places + 0.1 * (index - (len(agents) - 1) / 2)  # Apart, since many values coincide.
+        rows = [results.rows.get((task, agent)) for task in tasks]
+        axes.plot([row.mean_score if row else np.nan for row in rows], heights, **_dot(results, agent))
+    bounds = [(task.get("told_bound") or {}).get("mean_score", np.nan) for task in results.tasks.values()]
+    if np.isfinite(bounds).any():
+        axes.plot(bounds, places, "|", markersize=15, color=plots.GREY, label="told the hidden part")
+    axes.set_yticks(places, list(map(plots.label, tasks)))
+    axes.set(ylim=(len(tasks) - 0.5, -0.5), xlabel="mean score: profit as a share of hindsight's")
+    plots.legend_below(picture, axes)
     return picture
 
 
@@ -129,7 +137,9 @@ def average_against_worst(results: Results, task: str) -> Figure | None:
 
 @plots.styled()
 def learning_curves(results: Results, task: str) -> Figure | None:
-    trained = [row for row in results.rows_of(task) if any("weights" in cell for cell in row.cells)]
+    trained = [
+        row for row in results.rows_of(task) if all("weights" in cell and cell["curve"] for cell in row.cells)
+    ]
     picture, drawn = Figure(_SIZE), set()
     axes = picture.subplots()
     for row in trained:
@@ -161,6 +171,7 @@ def boundaries(results: Results, task: str) -> Figure | None:
 @plots.styled()
 def witnesses(results: Results, task: str) -> Figure | None:
     audits = [(row.agent, cell["audit"]) for row in results.rows_of(task) if (cell := worst_cell(row))]
+    audits = [(agent, audit) for agent, audit in audits if audit["witness"]]
     if not audits:
         return None
     count = -(-len(audits) // 3)

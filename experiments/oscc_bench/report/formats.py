@@ -24,7 +24,7 @@ _LATEX = {
     "≥": r"$\geq$",
     "–": "--",
 }
-_LATEX_PAGE_ROWS = 40
+_LATEX_PAGE_ROWS, _LATEX_PAGE_SIGNS, _LATEX_LONGEST = 40, 84, 40
 
 
 class Column(NamedTuple):
@@ -105,17 +105,41 @@ def to_markdown(table: Table) -> str:
 
 
 def to_latex(table: Table) -> str:
-    """Return a table for `booktabs`; one of over 40 rows also needs `longtable`."""
+    """Return a table for `booktabs` that fits a standard article; one of over 40 rows also needs `longtable`.
 
+    A wide one is cut into parts, one under the other, each of which repeats the names of the rows.
+    """
+    grid = [table.titles(), *table.texts()]
+    widths = [max(len(row[place]) for row in grid) for place in range(len(table.columns))]
+    names = [place for place, column in enumerate(table.columns) if column.key in ("task", "agent")]
+    widths = [min(width, _LATEX_LONGEST) + 2 for width in widths]
+    parts: list[list[int]] = [[]]
+    for place in (place for place in range(len(widths)) if place not in names):
+        if parts[-1] and sum(widths[n] for n in (*names, *parts[-1], place)) > _LATEX_PAGE_SIGNS:
+            parts.append([])
+        parts[-1].append(place)
+    blocks = (_latex_block(table, grid, sorted(names + part)) for part in parts)
+    body = "\n\\medskip\n".join(blocks)
+    return f"% {printable(table.caption)}\n{{\\footnotesize\\setlength{{\\tabcolsep}}{{4pt}}\n{body}\\par}}\n"
+
+
+def _latex_block(table: Table, grid: list[list[str]], places: list[int]) -> str:
     def line(cells: Sequence[str]) -> str:
-        return " & ".join("".join(_LATEX.get(sign, sign) for sign in cell) for cell in cells) + " \\\\\n"
+        texts = (_shortened(cells[place]) for place in places)
+        return " & ".join("".join(_LATEX.get(sign, sign) for sign in text) for text in texts) + " \\\\\n"
 
-    kind = "longtable" if len(table.rows) > _LATEX_PAGE_ROWS else "tabular"
-    alignment = "".join("l" if column.digits is None else "r" for column in table.columns)
+    is_long = len(table.rows) > _LATEX_PAGE_ROWS
+    kind = "longtable" if is_long else "tabular"
+    alignment = "".join("l" if table.columns[place].digits is None else "r" for place in places)
     return (
-        f"% {printable(table.caption)}\n\\begin{{{kind}}}{{{alignment}}}\n"
-        f"\\toprule\n{line(table.titles())}\\midrule\n"
-        + ("\\endhead\n" if kind == "longtable" else "")
-        + "".join(map(line, table.texts()))
+        ("" if is_long else "\\noindent")
+        + f"\\begin{{{kind}}}{{@{{}}{alignment}@{{}}}}\n\\toprule\n{line(grid[0])}\\midrule\n"
+        + ("\\endhead\n" if is_long else "")
+        + "".join(map(line, grid[1:]))
         + f"\\bottomrule\n\\end{{{kind}}}\n"
     )
+
+
+def _shortened(text: str) -> str:
+    half = _LATEX_LONGEST // 2 - 1
+    return text if len(text) <= _LATEX_LONGEST else f"{text[:half]}..{text[-half:]}"

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from oscc_bench.display.pages import render_page
 from oscc_bench.report import charts, tables
+from oscc_bench.report.answer import answer
 from oscc_bench.report.formats import Table
 from oscc_bench.report.results import Results
 from oscc_gym import Setup
@@ -35,6 +36,11 @@ def to_html(results: Results, summaries: dict[str, Table], overview: Figure) -> 
         Path(__file__).with_name("page.html"),
         run=results.manifest,
         failures=results.failures,
+        answer=answer(results),
+        boards={
+            "Any agent": tables.brief(summaries["leaderboard"]),
+            "With a proven guarantee": summaries["guaranteed"],
+        },
         tables=summaries,
         overview=overview,
         profiles=charts.profiles(results),

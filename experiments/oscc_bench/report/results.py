@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from oscc_agents.toolkit import Guarantee, runs_own_code, split_shield
+from oscc_bench.report.boards import BASELINE, YARDSTICK, Board, Standing
 from oscc_bench.scoring import statistics
 from oscc_bench.scoring.statistics import Estimate
-from oscc_bench.storage.store import Store
+from oscc_bench.storage.store import PUBLISHED, Store
 from oscc_gym import InputError
 from oscc_gym.toolkit import Floats, competitive_ratios
-
-BASELINE, YARDSTICK = "tos", "bayes"
 
 
 @dataclass(frozen=True)
@@ -49,23 +48,6 @@ class Row:
     guarantee_scope: str | None = None
 
 
-@dataclass(frozen=True)
-class Standing:
-    """One agent over the tasks that it ran on. Compare it only with agents that ran on the same ones."""
-
-    agent: str
-    tasks: int
-    score: Estimate
-    """The interquartile mean of ALG/OPT over tasks and seeds."""
-    tos_score: float | None
-    """The same for TOS on these tasks."""
-    beats_tos: Estimate | None
-    """The probability of improvement."""
-    infinite_ratios: int
-    audit_over_optimal: float | None
-    """The largest audited ratio as a multiple of the task's α*."""
-
-
 class Results:
     """A run's `rows`, `leaderboard` and `failures`. `manifest` has its settings and tasks."""
 
@@ -75,6 +57,9 @@ class Results:
         self.tasks: dict[str, dict[str, Any]] = {task["name"]: task for task in manifest["tasks"]}
         self._entries = {entry["name"]: entry for entry in manifest["agents"]}
         self.agents: list[str] = list(self._entries)
+        self.published: list[str] = manifest.get("published_agents", [])
+        """The agents whose figures are the published ones, and were not computed in this run."""
+        self.newcomers: list[str] = manifest.get("newcomers", [])
         missing = [{**cell, **cell["failure"]} for cell in manifest["cells"] if "failure" in cell]
         names = "task", "agent", "seed", "message"
         self.failures = [{name: cell[name] for name in names} for cell in missing if not cell["unavailable"]]
@@ -89,7 +74,7 @@ class Results:
         """What was said of each agent as it was made and scored, with the tasks."""
         tasks: dict[tuple[str, str], dict[str, None]] = {}
         for (task, agent), cells in self._cells.items():
-            for cell in cells:
+            for cell in cells if agent not in self.published else ():
                 for message in (*cell.get("build_warnings", ()), *cell.get("warnings", ())):
                     tasks.setdefault((agent, message), {})[task] = None
         return [f"{agent} on {', '.join(names)}: {message}" for (agent, message), names in tasks.items()]
@@ -101,10 +86,39 @@ class Results:
         return {pair: self._row(*pair) for pair in pairs if pair in self._cells}
 
     @cached_property
+    def board(self) -> Board:
+        """Any agent, on all the tasks; or beside published results, on all that the run's own can play."""
+        tasks = [task for task in self.tasks if self.rows_of(task)]
+        barred = {cell["task"] for cell in self.unavailable if cell["agent"] in self.newcomers}
+        barred |= {
+            task
+            for task in tasks
+            for agent in self.newcomers
+            if task not in (self._entries[agent]["tasks"] or tasks)
+        }
+        return self._board([task for task in tasks if task not in barred] or tasks, self.agents)
+
+    @cached_property
+    def guaranteed_board(self) -> Board:
+        """The agents with a proven guarantee, on those of the same tasks on which one exists."""
+        proven = {
+            pair
+            for pair, row in self.rows.items()
+            if row.guarantee_status == "proven" and row.guarantee != np.inf
+        }
+        tasks = [task for task in self.board.tasks if any((task, agent) in proven for agent in self.agents)]
+        return self._board(
+            tasks, [agent for agent in self.agents if all((task, agent) in proven for task in tasks)]
+        )
+
+    def _board(self, tasks: list[str], agents: list[str]) -> Board:
+        limits = {task: self.tasks[task] for task in tasks}
+        return Board.of(limits, agents, self.rows, self._scores, self.published)
+
+    @property
     def leaderboard(self) -> list[Standing]:
-        """The agents that ran on the most tasks first, and the best first among them."""
-        standings = [self._standing(agent) for agent in self.agents if self.runs(agent)]
-        return sorted(standings, key=lambda standing: (-standing.tasks, -standing.score.value))
+        """The ranked agents, the best first; and then those that lack some of the board's tasks."""
+        return self.board.standings
 
     def runs(self, agent: str) -> dict[str, Floats]:
         """Return, for each task that the agent ran on, the mean score of each seed."""
@@ -151,21 +165,6 @@ class Results:
             **({} if None in guarantees else _terms(cells, self._entries[agent]["agent"])),
         )
 
-    def _standing(self, agent: str) -> Standing:
-        runs, baseline = self.runs(agent), self.runs(BASELINE)
-        ours, rows = list(runs.values()), [self.rows[task, agent] for task in runs]
-        theirs = [baseline[task] for task in runs] if runs.keys() <= baseline.keys() else None
-        audited = [r.audited_ratio / self.tasks[r.task]["optimal_ratio"] for r in rows if r.audited_ratio]
-        return Standing(
-            agent=agent,
-            tasks=len(runs),
-            score=statistics.interquartile_mean(ours).within(0, 1),
-            tos_score=statistics.interquartile_mean(theirs).value if theirs else None,
-            beats_tos=statistics.probability_of_improvement(ours, theirs) if theirs else None,
-            infinite_ratios=sum(row.infinite_ratios for row in rows),
-            audit_over_optimal=max(audited, default=None),
-        )
-
 
 def _terms(cells: list[dict[str, Any]], agent: str) -> dict[str, str]:
     """Return a guarantee's scope and its weakest status. For release 0.1.0's cells, the agent tells."""
@@ -187,8 +186,24 @@ def _score_table(cells: list[dict[str, Any]]) -> Floats:
 
 
 def read_results(folder: str | os.PathLike[str]) -> Results:
-    """Return the results that `run` stored in a folder. Nothing is computed again but the statistics."""
-    store = Store(folder)
+    """Return what `run` stored in a folder, or its archive. Only the statistics are computed again."""
+    store = Store.to_read(folder)
+    manifest, cells = _read(store)
+    if tasks := manifest.get("published_tasks"):
+        theirs, their_cells = _read(Store(store.folder / PUBLISHED))
+        own, known = ({entry["name"] for entry in each["agents"]} for each in (manifest, theirs))
+        cells |= {
+            (task, agent): seeds
+            for (task, agent), seeds in their_cells.items()
+            if task in tasks and agent not in own
+        }
+        manifest["agents"] += [entry for entry in theirs["agents"] if entry["name"] not in own]
+        manifest |= {"published_agents": sorted(known - own), "newcomers": sorted(own - known)}
+    return Results(manifest, cells)
+
+
+def _read(store: Store) -> tuple[dict[str, Any], dict[tuple[str, str], list[dict[str, Any]]]]:
+    folder = store.folder
     manifest = store.read("run.json")
     if manifest is None:
         raise InputError(
@@ -204,4 +219,4 @@ def read_results(folder: str | os.PathLike[str]) -> Results:
         training = store.read(f"weights/{entry['weights']}.json") if "weights" in entry else None
         cell |= entry | {"training_seconds": training and training["seconds"]}
         cells.setdefault((entry["task"], entry["agent"]), []).append(cell)
-    return Results(manifest, cells)
+    return manifest, cells

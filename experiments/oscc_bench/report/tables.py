@@ -8,12 +8,19 @@ from oscc_bench.report.results import Results, Row
 
 _TASK, _AGENT = Column("task", digits=None), Column("agent", digits=None)
 _LEADERBOARD = (
+    Column("rank", digits=0),
     _AGENT,
-    Column("score", "IQM score"),
+    Column("mean_score", "mean score"),
+    Column("worst_score", "worst task"),
+    Column("worst_task", "which is", None),
+    Column("gap_closed", "gap closed", 2),
+    Column("score", "IQM"),
     Column("tasks", digits=0),
-    Column("tos_score", "TOS, same tasks"),
-    Column("beats_tos", "P(beats TOS)", 2),
     Column("infinite_ratios", "∞ ratios", 0),
+)
+_FURTHER = (
+    Column("tos_score", "TOS's IQM"),
+    Column("beats_tos", "P(beats TOS)", 2),
     Column("audit_over_optimal", "worst audit / α*", 2),
 )
 _DETAILS = (
@@ -36,18 +43,48 @@ _DETAILS = (
 )
 
 
-def _from_records(caption: str, columns: Sequence[Column], records: Iterable[Any]) -> Table:
-    return Table(
-        caption, columns, [[getattr(record, column.key) for column in columns] for record in records]
-    )
+def _from_records(caption: str, columns: Sequence[Column], records: Iterable[Any], results: Results) -> Table:
+    rows = [
+        [
+            label(record.agent, results) if column is _AGENT else getattr(record, column.key)
+            for column in columns
+        ]
+        for record in records
+    ]
+    return Table(caption, columns, rows)
+
+
+def label(agent: str, results: Results) -> str:
+    return f"{agent} (published)" if agent in results.published else agent
 
 
 def leaderboard(results: Results) -> Table:
+    board = results.board
+    left_out = [task for task in results.tasks if task not in board.tasks]
     caption = (
-        "Interquartile mean (IQM) of the score ALG/OPT over tasks and training seeds, with 95% intervals "
-        "over the seeds. Compare only agents that ran on the same tasks."
+        f"Any agent, by mean score on {len(board.tasks)} task(s)"
+        + (f", which leaves out {', '.join(left_out)}" if left_out else "")
+        + ". Agents that the 95% intervals of their difference cannot separate share a rank."
+        + " One that lacks a task has none."
     )
-    return _from_records(caption, _LEADERBOARD, results.leaderboard)
+    return _from_records(caption, (*_LEADERBOARD, *_FURTHER), board.standings, results)
+
+
+def guaranteed(results: Results) -> Table:
+    board = results.guaranteed_board
+    caption = (
+        f"Agents with a proven guarantee, by mean score on the {len(board.tasks)} task(s) that have one."
+    )
+    columns = *_LEADERBOARD[:-2], Column("guarantee_over_optimal", "guarantee / α*", 2)
+    return _from_records(caption, columns, board.standings, results)
+
+
+def brief(table: Table) -> Table:
+    """Return a leaderboard without its further columns."""
+    kept = [place for place, column in enumerate(table.columns) if column not in _FURTHER]
+    return Table(
+        table.caption, [table.columns[n] for n in kept], [[row[n] for n in kept] for row in table.rows]
+    )
 
 
 def details(results: Results, task: str | None = None) -> Table:
@@ -56,28 +93,37 @@ def details(results: Results, task: str | None = None) -> Table:
         "An audit is a lower bound on the worst case; a guarantee is an upper one, if it is proven."
     )
     if task is None:
-        return _from_records(caption, (_TASK, *_DETAILS), results.rows.values())
-    return _from_records(caption, _DETAILS, results.rows_of(task))
+        return _from_records(caption, (_TASK, *_DETAILS), results.rows.values(), results)
+    return _from_records(caption, _DETAILS, results.rows_of(task), results)
 
 
-def _by_task(results: Results, caption: str, value: Callable[[Row], float | None]) -> Table:
+def by_task(
+    results: Results, caption: str, value: Callable[[Row], float | None], with_published: bool = True
+) -> Table:
+    agents = [agent for agent in results.agents if with_published or agent not in results.published]
     limits = Column("optimal_ratio", "α*"), Column("randomized_ratio", "α_R")
     rows = [
         [name, *(task[limit.key] for limit in limits)]
-        + [value(row) if (row := results.rows.get((name, agent))) else None for agent in results.agents]
+        + [value(row) if (row := results.rows.get((name, agent))) else None for agent in agents]
         for name, task in results.tasks.items()
     ]
-    return Table(caption, [_TASK, *limits, *map(Column, results.agents)], rows)
+    return Table(caption, [_TASK, *limits, *(Column(label(agent, results)) for agent in agents)], rows)
 
 
 def summaries(results: Results) -> dict[str, Table]:
     """Return the tables for people, by file name."""
     return {
         "leaderboard": leaderboard(results),
-        "mean_ratios": _by_task(
+        "guaranteed": guaranteed(results),
+        "mean_scores": by_task(
+            results,
+            "Mean score, ALG/OPT, over test instances and training seeds.",
+            lambda row: row.mean_score,
+        ),
+        "mean_ratios": by_task(
             results, "Mean OPT/ALG over test instances and training seeds.", lambda row: row.mean_ratio.value
         ),
-        "worst_cases": _by_task(
+        "worst_cases": by_task(
             results,
             "The highest OPT/ALG that the audit found for any seed: a lower bound on the worst case.",
             lambda row: row.audited_ratio,

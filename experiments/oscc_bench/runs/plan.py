@@ -11,11 +11,12 @@ from oscc_agents import TrainConfig, UnavailableError
 from oscc_agents.toolkit import RECIPES, Blueprint, Network, resolve_adviser, runs_own_code
 from oscc_bench.runs.building import BuildJob
 from oscc_bench.runs.jobs import CellJob, Failure, TrainJob, perform
-from oscc_bench.runs.suite import Entry, Suite, Task
+from oscc_bench.runs.suite import Entry, Suite
+from oscc_bench.runs.tasks import Task
 from oscc_bench.runs.workers import LocalWorkers
 from oscc_bench.storage.store import key_of
 from oscc_gym import InputError
-from oscc_gym.toolkit import unknown_name
+from oscc_gym.toolkit import for_fitting, unknown_name
 
 
 @dataclass(eq=False)
@@ -111,11 +112,13 @@ def _to_train(cell: Cell, suite: Suite) -> Cell:
     problem = cell.task.problem
     config = TrainConfig(cell.entry.algo, seed=cell.seed, validation_seed=suite.validation_seed)
     try:
-        if problem.parts.buyers.episodes(problem.arrivals) is not None:
-            raise UnavailableError("a recorded task has no separate training data; use `oscc train --split`.")
+        if problem.parts.buyers.episodes(problem.arrivals) is not None and for_fitting(problem) is problem:
+            raise UnavailableError(
+                "a recorded task has no separate training data; give it a split, such as 0.7."
+            )
         config = config.with_settings(cell.entry.train)
         config.resolved(problem)  # A bad setting is reported now.
-        cell.training = TrainJob(problem, config)
+        cell.training = TrainJob(for_fitting(problem), config)
     except UnavailableError as error:
         cell.failure = Failure.of(error)
     return cell

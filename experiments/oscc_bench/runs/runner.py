@@ -13,7 +13,9 @@ from oscc_bench.report import Results, write_report
 from oscc_bench.runs.cluster import cluster
 from oscc_bench.runs.jobs import Failure, versions
 from oscc_bench.runs.plan import Cell, plan
-from oscc_bench.runs.suite import Suite, Task, load_suite
+from oscc_bench.runs.published import join_published
+from oscc_bench.runs.suite import Suite, load_suite
+from oscc_bench.runs.tasks import Task
 from oscc_bench.runs.workers import Jobs, LocalWorkers
 from oscc_bench.scoring.bounds import limits
 from oscc_bench.storage.store import Store, key_of
@@ -36,11 +38,12 @@ def run(
     progress: Progress | None = None,
     fresh: bool = False,
     timeout: float | None = None,
+    data: str | os.PathLike[str] | None = None,
 ) -> Results:
     """Train, evaluate and audit each task, agent and seed, and write the report into `out`.
 
     Cells already in `out` with the same settings and weights are kept, so the same call resumes a run.
-    The results' `reused` counts them.
+    The results' `reused` counts them. On `v2` and `real`, the published agents are ranked beside these.
 
     Args:
         suite: A `Suite`, the name of a built-in one, or a TOML file.
@@ -53,8 +56,9 @@ def run(
         progress: Called with the stage, the jobs done and the jobs in all.
         fresh: Train and score everything again, as after a change to a file that an agent reads as it plays.
         timeout: The seconds after which a cell of your own agent fails.
+        data: A folder with the public price files, in place of a download.
     """
-    suite = (suite if isinstance(suite, Suite) else load_suite(suite)).narrowed(agents, tasks, seeds)
+    suite = (suite if isinstance(suite, Suite) else load_suite(suite, data)).narrowed(agents, tasks, seeds)
     check_writable(out, folder=True)
     if timeout is not None and finite_number("timeout", timeout) <= 0:
         raise InputError(f"timeout must be a positive number of seconds, got {timeout:g}.")
@@ -72,7 +76,9 @@ def run(
 
             _train(cells, store, work, local=scheduler is None, fresh=fresh)
             reused = _score(cells, suite, store, work, fresh=fresh)
-    store.write("run.json", _manifest(suite, cells), indent=1)
+    store.write(
+        "run.json", _manifest(suite, cells) | {"published_tasks": join_published(suite, store)}, indent=1
+    )
     results = write_report(out)
     results.reused = reused
     for message in results.warnings:
@@ -166,6 +172,9 @@ def _describe(task: Task, suite: Suite) -> dict[str, Any]:
         "env": task.env,
         "setup": problem.setup.to_dict(),
         "horizon": problem.horizon,
+        "problem": key_of(problem.describe()),
+        "credit": task.credit,
+        "notes": task.notes,
         "in_time_order": TestInstances(problem, 0, 1).in_time_order,
         **limits(problem, suite.episodes, suite.test_seed),
     }

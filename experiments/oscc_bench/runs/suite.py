@@ -4,16 +4,18 @@ import os
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from oscc_agents.toolkit import split_label, split_shield
-from oscc_bench.runs.environments import make_problem
-from oscc_gym import InputError, Problem
+from oscc_bench.runs.tasks import TASK_KEYS, Task, make_task
+from oscc_gym import InputError
 from oscc_gym.toolkit import look_up, unknown_name, whole_number
 
 BUILT_IN = Path(__file__).parent / "suites"
+Folder = str | os.PathLike[str] | None
 BASELINES = ("tos", "randomized", "bayes", "static", "greedy", "random")
 
 _SUITE_KEYS = {
@@ -27,35 +29,7 @@ _SUITE_KEYS = {
     "tasks": list,
     "agents": list,
 }
-_TASK_KEYS: dict[str, Any] = {
-    "name": str,
-    "env": str,
-    "cost": str | list,
-    "k": int,
-    "p_min": int | float,
-    "p_max": int | float,
-    "horizon": int,
-    "arrivals": str,
-    "features": str,
-    "dtype": str,
-    "prices": str | list,
-    "column": str | int,
-    "group": str | int,
-    "where": dict,
-    "merge": bool,
-    "sheet": str,
-    "window": int,
-    "periods": int,
-    "outside": str,
-}
 _AGENT_KEYS = {"name": str, "agent": str, "tasks": list, "seeds": list, "train": dict}
-
-
-@dataclass(frozen=True, eq=False)
-class Task:
-    name: str
-    env: str
-    problem: Problem
 
 
 @dataclass(frozen=True)
@@ -130,15 +104,18 @@ class Suite:
         return replace(self, **changes)
 
 
-def load_suite(source: str | os.PathLike[str]) -> Suite:
-    """Return a built-in suite (`v1`, `quick`) or the one in a TOML file. `docs/benchmark.md` has the keys."""
+def load_suite(source: str | os.PathLike[str], data: Folder = None) -> Suite:
+    """Return a built-in suite (`v2`, `real`, `v1`, `quick`) or the one in a TOML file.
+
+    `docs/benchmark.md` has the keys. `data` is a folder with the public price files, in place of a download.
+    """
     path = Path(source)
     if path.suffix.lower() != ".toml" and not path.is_file():
         path = _built_in(str(source))
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
-        return _parse(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")), path)
+        return _parse(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")), path, data)
     except OSError as error:
         raise InputError(f"cannot read the suite {path}: {error.strerror}; check the path.") from None
     except UnicodeError:
@@ -146,7 +123,7 @@ def load_suite(source: str | os.PathLike[str]) -> Suite:
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path.stem if path.parent == BUILT_IN else path}: {error}") from None
 
 
 def _built_in(name: str) -> Path:
@@ -156,18 +133,18 @@ def _built_in(name: str) -> Path:
     return suites[name]
 
 
-def _parse(data: dict[str, Any], path: Path) -> Suite:
-    _check_keys(data, _SUITE_KEYS, "suite")
-    base = load_suite(_built_in(data.pop("extends"))) if "extends" in data else Suite(path.stem)
+def _parse(table: dict[str, Any], path: Path, data: Folder) -> Suite:
+    _check_keys(table, _SUITE_KEYS, "suite")
+    base = load_suite(_built_in(table.pop("extends")), data) if "extends" in table else Suite(path.stem)
     inherited = {task.name: task for task in base.tasks}
-    if "tasks" in data:
-        data["tasks"] = [_task(item, inherited, path.parent) for item in data["tasks"]]
-    if "agents" in data:
-        data["agents"] = [_entry(item) for item in data["agents"]]
-    new_tasks = set(data.get("tasks", ())) - set(base.tasks)
-    if new_tasks or data.keys() & {"episodes", "validation_seed", "test_seed"}:
-        data.setdefault("name", path.stem)  # It is no longer the suite it extends.
-    suite = replace(base, **data)
+    if "tasks" in table:
+        table["tasks"] = [_task(item, inherited, path.parent, data) for item in table["tasks"]]
+    if "agents" in table:
+        table["agents"] = [_entry(item) for item in table["agents"]]
+    new_tasks = set(table.get("tasks", ())) - set(base.tasks)
+    if new_tasks or table.keys() & {"episodes", "validation_seed", "test_seed"}:
+        table.setdefault("name", path.stem)  # It is no longer the suite it extends.
+    suite = replace(base, **table)
     whole_number("episodes", suite.episodes)
     whole_number("audit_budget", suite.audit_budget, least=0)
     _seeds(suite.training_seeds)
@@ -188,22 +165,15 @@ def _check_names(kind: str, names: list[str]) -> None:
         raise InputError(f"two {kind}s are called {repeated[0]!r}; give each its own name.")
 
 
-def _task(item: Any, inherited: dict[str, Task], folder: Path) -> Task:
+def _task(item: Any, inherited: dict[str, Task], folder: Path, data: Folder) -> Task:
     if isinstance(item, str):
         if item not in inherited:
             raise unknown_name("task", item, inherited or ["the tasks of the suite named by `extends`"])
         return inherited[item]
-    _check_keys(item, _TASK_KEYS, "task", required="name")
-    given = dict(item)
-    name, env = given.pop("name"), given.pop("env", "Trace" if "prices" in item else "Random")
-    if isinstance(given.get("prices"), str):
-        given["prices"] = folder / given["prices"]
-    if "prices" in given:
-        given = {"p_min": None, "p_max": None, "horizon": None} | given
-    try:
-        return Task(name, env, make_problem(env, **given))
-    except InputError as error:
-        raise InputError(f"task {name!r}: {error}") from None
+    _check_keys(item, TASK_KEYS, "task", required="name")
+    if isinstance(item.get("split"), date):
+        item = item | {"split": str(item["split"])}
+    return make_task(item, folder, data)
 
 
 def _entry(item: Any) -> Entry:

@@ -62,6 +62,27 @@ def paired_difference(scores: ArrayLike, baseline: ArrayLike, *, in_time_order: 
     return mean(np.subtract(scores, baseline), in_time_order=in_time_order)
 
 
+def mean_over_tasks(
+    tables: Sequence[Floats], baselines: Sequence[Floats] | None = None, *, in_time_order: bool = False
+) -> Estimate:
+    """Return the mean over tasks, less that of `baselines`. A table has a row for each seed.
+
+    Seeds and instances count as sampled, and a difference is taken instance by instance. Tasks with as
+    many instances may share their draws, so those are added up before their variance is taken.
+    """
+    by_count: dict[int, Floats] = {}
+    over_seeds = []
+    for task, table in enumerate(tables):
+        sides = [table] if baselines is None else [table, -baselines[task]]
+        over_seeds += [_variance_of_mean(side.mean(axis=1) / len(tables)) for side in sides]
+        count = max(side.shape[1] for side in sides)
+        total = sum(np.resize(side.mean(axis=0), count) for side in sides) / len(tables)
+        by_count[count] = by_count.get(count, np.zeros(count)) + total
+    variance = _variance_in_time if in_time_order else _variance_of_mean
+    value = float(sum(values.mean() for values in by_count.values()))
+    return _interval(value, [_pooled(over_seeds), _pooled(list(map(variance, by_count.values())))])
+
+
 def interquartile_mean(runs: Sequence[ArrayLike]) -> Estimate:
     """Return the mean of the middle half of all runs, with tasks weighted equally."""
     samples = [np.asarray(scores, dtype=np.float64) for scores in runs]
