@@ -216,7 +216,7 @@ def test_paper(oscc):
         ("train --algo dqn --env PostedPrice", "ppo or sac"),
         ("train --set gamma", "gamma=VALUE"),
         ("train --algo worst-case --shield", "only --steps and --seed"),
-        ("run v2", "did you mean 'v1'"),
+        ("run quik", "did you mean 'quick'"),
         ("run quick --tasks scarce", "did you mean 'scarce-10'"),
         ("run quick --agents gredy", "did you mean 'greedy'"),
         ("run quick --agents ,", "no agent"),

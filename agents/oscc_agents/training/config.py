@@ -35,20 +35,6 @@ RECIPES = {
         },
         (Discrete, Box),
     ),
-    "recurrent": Recipe(
-        1_200_000,
-        64,
-        (32,),
-        {
-            "n_steps": 50,
-            "batch_size": 800,
-            "n_epochs": 2,
-            "gamma": 1.0,
-            "gae_lambda": 0.9,
-            "learning_rate": 3e-3,
-        },
-        (Discrete, Box),
-    ),
     "a2c": Recipe(
         2_000_000,
         128,
@@ -86,6 +72,20 @@ RECIPES = {
             "ent_coef": 0.002,
         },
         (Box,),
+    ),
+    "recurrent": Recipe(
+        1_200_000,
+        64,
+        (32,),
+        {
+            "n_steps": 50,
+            "batch_size": 800,
+            "n_epochs": 2,
+            "gamma": 1.0,
+            "gae_lambda": 0.9,
+            "learning_rate": 3e-3,
+        },
+        (Discrete, Box),
     ),
 }
 

@@ -130,18 +130,18 @@ def _show(outcome: dict[str, Any], attainable: bool) -> None:
     rows = [
         [
             result["agent"],
-            figure(result["mean_score"]),
             figure(result["mean_ratio"], 4),
             "–".join(figure(end, 4) for end in result["interval"]) if result["episodes"] > 1 else "–",
             *(figure(result[name]) for name in ("p95_ratio", "worst_ratio")),
             _guarantee(result),
             figure(result["mean_profit"], digits),
             figure(result["mean_sold"], 1),
+            figure(result["mean_score"]),
         ]
         for result in results
     ]
     show_table(
-        ["agent", "score", "mean ratio", "95% interval", "95th", "worst", "guarantee", "profit", "sold"], rows
+        ["agent", "mean ratio", "95% interval", "95th", "worst", "guarantee", "profit", "sold", "score"], rows
     )
     say()
     say(

@@ -24,7 +24,7 @@ _LATEX = {
     "≥": r"$\geq$",
     "–": "--",
 }
-_LATEX_PAGE_ROWS, _LATEX_PAGE_SIGNS, _LATEX_LONGEST = 40, 84, 40
+_LATEX_PAGE_ROWS, _LATEX_PAGE_SIGNS, _LATEX_LONGEST = 40, 84, 30
 
 
 class Column(NamedTuple):

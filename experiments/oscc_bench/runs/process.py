@@ -61,7 +61,7 @@ class Process:
 
 def _start() -> "subprocess.Popen[bytes]":
     environment = _ONE_THREAD | os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    command = [sys.executable, *["-B"] * sys.dont_write_bytecode, "-P", "-m", __name__]
+    command = [sys.executable, "-P", "-m", __name__]
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
 
 

@@ -35,7 +35,7 @@ def test_human_mode_prints_where_there_is_no_screen(capsys):
     assert "no more buyers" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", ["OSCC/Random-v0", "OSCC/PostedPrice-v0", "OSCC/AnySetup-v0"])
 def test_record_video(env_id, tmp_path):
     with gym.wrappers.RecordVideo(
         make_env(env_id, k=1, horizon=2, render_mode="rgb_array"), tmp_path / "v"
