@@ -41,7 +41,7 @@ class Translator:
             ledger.books = ledger.blank_books(len(observations))
         else:
             books, last_shown = state
-            ledger.books = books.copy()
+            ledger.books = books.view(np.uint8).copy().view(books.dtype)  # NumPy would copy field by field.
             paid = profit - ledger.profit + scales.next_costs(ledger.sold)
             ledger.settle(
                 *problem.parts.mechanism.last_deal(scales, last_shown, shown, sold > ledger.sold, paid)

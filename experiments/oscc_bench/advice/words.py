@@ -95,10 +95,11 @@ def _guarantee(advice: Advice) -> str:
     result, setup = advice.result(advice.chosen), advice.problem.setup
     said = "None: on some prices it could earn next to nothing."
     if result["guarantee"]:
+        unit = "periods" if advice.record.cut_by == "periods" else "offers"
         length = (
             ""
             if result["guarantee_scope"] == "any sequence"
-            else f" of at most {advice.problem.horizon:,} offers"
+            else f" of at most {advice.problem.horizon:,} {unit}"
         )
         said = (
             f"In any episode{length} with all sellable offers from {setup.p_min:g} to {setup.p_max:g}, "
