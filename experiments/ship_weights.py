@@ -1,4 +1,4 @@
-"""Remake the weights that ship as `ppo` and `recurrent`: the default recipe and seed 1, whatever comes out.
+"""Remake the weights that ship as `ppo` and `recurrent`: seed 1, whatever comes out.
 
 Name some of the files, without their ending, to remake only those.
 """
@@ -10,10 +10,11 @@ from typing import Any
 import gymnasium as gym
 
 import oscc_agents
-from oscc_agents.toolkit import SHIPPED
+from oscc_agents.toolkit import SHIPPED, SHIPPED_FOR_ORDERS
 from oscc_gym import Problem, Setup
 
 HARD_TASKS = ("Persistent", "HiddenLevel", "HiddenCycle", "HiddenDemand", "Revenue", "Forecast", "AnySetup")
+_OF_ORDERS = ("Bulk", "Bundles")
 _WITH_MEMORY = ("HiddenCycle", "HiddenDemand", "Revenue")
 
 
@@ -26,6 +27,8 @@ def runs() -> dict[str, tuple[Any, dict[str, Any]]]:
         found[task] = gym.make(f"OSCC/{task}-v0"), {"features": "rich"}
     for task in _WITH_MEMORY:
         found[f"{task}-recurrent"] = gym.make(f"OSCC/{task}-v0"), {"algo": "recurrent"}
+    for task in _OF_ORDERS:
+        found[task] = gym.make(f"OSCC/{task}-v0"), {"steps": 1_500_000}
     return found
 
 
@@ -36,7 +39,7 @@ def main() -> None:
         trained = oscc_agents.train(env, seed=1, **settings)
         if trained.interrupted:
             return
-        trained.save(SHIPPED / f"{name}.safetensors")
+        trained.save((SHIPPED_FOR_ORDERS if name in _OF_ORDERS else SHIPPED) / f"{name}.safetensors")
         score = trained.network.training["validation_score"]
         print(f"{name}: validation score {score:.4f}, {trained.seconds:.0f} s", flush=True)
 

@@ -1,6 +1,7 @@
 """Train on one kind of arrivals and test on the others, with and without the shield."""
 
 from statistics import mean
+from typing import Any
 
 import oscc_agents
 import oscc_bench
@@ -10,7 +11,7 @@ PROBLEMS = {kind: Problem(Setup(), kind) for kind in ("random", "low2high", "hig
 SEEDS, TEST_SEED = (1, 2, 3), 2000
 
 
-def print_row(label: str, agents: list[oscc_agents.Agent]) -> None:
+def print_row(label: str, agents: list[Any]) -> None:
     scores = (
         [oscc_bench.evaluate(agent, problem, seed=TEST_SEED).mean_score for agent in agents]
         for problem in PROBLEMS.values()

@@ -3,7 +3,7 @@
 Importing this package registers the `OSCC/...` environment ids.
 """
 
-from oscc_gym import arrivals, theory
+from oscc_gym import arrivals, bundles, theory
 from oscc_gym.costs import Cost
 from oscc_gym.envs.registry import register_environments as _register_environments
 from oscc_gym.errors import InputError
@@ -17,6 +17,7 @@ __all__ = [
     "Problem",
     "Setup",
     "arrivals",
+    "bundles",
     "cut_episodes",
     "problem_of",
     "read_history",

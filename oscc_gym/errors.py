@@ -13,6 +13,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause and the fix."""
 
 
+class UnavailableError(InputError):
+    """The agent, or the tool, exists but cannot run on this problem."""
+
+
 class ActionError(InputError, InvalidAction):
     """An action outside the action space."""
 

@@ -7,16 +7,18 @@ split hands over the earlier part.
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from oscc_gym._numeric import Floats, frozen
+from oscc_gym.any_problem import AnyProblem
 from oscc_gym.errors import InputError
 from oscc_gym.limits import whole_number
-from oscc_gym.problem import Problem
 from oscc_gym.setups import Setup
 from oscc_gym.sketches import SKETCH_SIZE, setup_in
+
+_Problem = TypeVar("_Problem", bound=AnyProblem)
 
 _MOST_KEPT = 2_000_000
 """Instances of up to this many buyers in all are drawn once, however many agents meet them."""
@@ -28,8 +30,8 @@ class Instances:
     role: ClassVar[str]
     _first_seed: ClassVar[int] = 0
 
-    def __init__(self, problem: Problem, seed: int, count: int) -> None:
-        self.problem = problem
+    def __init__(self, problem: AnyProblem, seed: int, count: int) -> None:
+        self.problem: Any = problem
         self.seed = whole_number("seed", seed, 2**31 - 1, least=0)
         first = (self.seed << 32) + self._first_seed
         self.reset_seeds = range(first, first + self._count(count))
@@ -43,7 +45,8 @@ class Instances:
     @cached_property
     def _listed(self) -> Sequence[Floats] | None:
         """The episodes to play in turn, if they are not drawn."""
-        return self.problem.parts.buyers.episodes(self.problem.arrivals)
+        episodes: Sequence[Floats] | None = self.problem.parts.buyers.episodes(self.problem.arrivals)
+        return episodes
 
     @property
     def in_time_order(self) -> bool:
@@ -61,7 +64,7 @@ class Instances:
             script = self._script(index)
             if index == len(self._kept) and self._kept_buyers < _MOST_KEPT:
                 self._kept.append(script)
-                self._kept_buyers += len(script)
+                self._kept_buyers += script.size
             yield script
 
     def prices(self) -> Iterator[Floats]:
@@ -96,7 +99,7 @@ class TrainingInstances(Instances):
     role = "training"
     _first_seed = 2**31
 
-    def __init__(self, problem: Problem, seed: int, count: int) -> None:
+    def __init__(self, problem: AnyProblem, seed: int, count: int) -> None:
         super().__init__(for_fitting(problem), seed, count)
 
     @cached_property
@@ -109,7 +112,7 @@ class ValidationInstances(Instances):
 
     role = "validation"
 
-    def __init__(self, problem: Problem, seed: int, count: int) -> None:
+    def __init__(self, problem: AnyProblem, seed: int, count: int) -> None:
         problem = for_fitting(problem)
         self._wanted = count if problem.parts.buyers.in_advance else 1
         super().__init__(problem, seed, self._wanted)
@@ -128,7 +131,7 @@ class TestInstances(Instances):
     role = "test"
 
 
-def for_fitting(problem: Problem) -> Problem:
+def for_fitting(problem: _Problem) -> _Problem:
     """Return the problem, or its earlier part if its prices are held out."""
     arrivals = problem.parts.buyers.for_fitting(problem.arrivals)
     return problem if arrivals is problem.arrivals else problem.replace(arrivals=arrivals)

@@ -5,13 +5,12 @@ seeds. For recorded prices it has hashes of some runs of them, which are found a
 """
 
 import math
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oscc_gym._numeric import Floats
-from oscc_gym.arrivals import Trace
 from oscc_gym.instances import Instances
 
 Footprint = dict[str, Any]
@@ -22,16 +21,26 @@ _BITS = 56
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
+@runtime_checkable
+class Recorded(Protocol):
+    """Arrivals that replay a record."""
+
+    @property
+    def prices(self) -> Floats: ...
+
+    def digest(self) -> str: ...
+
+
 def footprint(instances: Instances) -> Footprint:
     arrivals, seeds = instances.problem.arrivals, instances.reset_seeds
-    if not isinstance(arrivals, Trace):
+    if not isinstance(arrivals, Recorded):
         return {"role": instances.role, "law": _law(instances), "seeds": [seeds.start, seeds.stop]}
     return recorded_footprints(arrivals, instances.role)[0]
 
 
 def recorded_footprints(arrivals: object, role: str = "training") -> list[Footprint]:
     """Return the footprint of these very arrivals if they are recorded prices, and otherwise none."""
-    if not isinstance(arrivals, Trace):
+    if not isinstance(arrivals, Recorded):
         return []
     _, counts = np.unique(np.diff(arrivals.prices, prepend=0.0), return_counts=True)
     shares = counts / counts.sum()
@@ -44,7 +53,7 @@ def recorded_footprints(arrivals: object, role: str = "training") -> list[Footpr
 
 def overlaps(used: Footprint, instances: Instances) -> bool:
     problem, seeds = instances.problem, instances.reset_seeds
-    if isinstance(problem.arrivals, Trace):
+    if isinstance(problem.arrivals, Recorded):
         if "marks" not in used:
             return False
         shared = np.isin(used["marks"], _marks(problem.arrivals.prices, used["run"]))

@@ -1,25 +1,24 @@
 """The problem that an environment poses, apart from any episode in progress."""
 
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, singledispatch
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
+from oscc_gym import theory
 from oscc_gym._numeric import Floats
+from oscc_gym.any_problem import AnyProblem, dtype_name
 from oscc_gym.arrivals import Adaptive, Arrivals
 from oscc_gym.arrivals.mixtures import as_arrivals
-from oscc_gym.errors import InputError, unknown_name
+from oscc_gym.errors import InputError, UnavailableError
 from oscc_gym.limits import MAX_HORIZON, whole_number
 from oscc_gym.parts import Parts, find_parts
 from oscc_gym.setups import Setup
 
-_DTYPES = ("float64", "float32")
-
 
 @dataclass(frozen=True, init=False, eq=False)
-class Problem:
+class Problem(AnyProblem):
     """A setup with its buyers, nominal horizon and parts. Every environment has one as `.problem`."""
 
     setup: Setup
@@ -30,9 +29,11 @@ class Problem:
     """`answering`, `posting` or `revenue`; `posted=True` is short for `posting`."""
     features: str
     dtype: str
-    """The type of an observation's numbers."""
     briefing: str
     """What ends each observation. It comes with the arrivals, and stays if `replace` changes those."""
+
+    script_name = "prices"
+    description = "single units"
 
     def __init__(
         self,
@@ -56,7 +57,7 @@ class Problem:
             reward=reward,
             mechanism="posting" if posted and mechanism == "answering" else mechanism,
             features=features,
-            dtype=_dtype_name(dtype),
+            dtype=dtype_name(dtype),
             briefing=briefing,
         )
         if self.parts.buyers.told:
@@ -83,66 +84,59 @@ class Problem:
 
     @property
     def draws_setups(self) -> bool:
-        """Whether each episode has its own setup and horizon, which `setup` and `horizon` only bound."""
         return self.parts.briefing.is_setup
 
-    def observation_space(self) -> spaces.Space[Any]:
-        low, high = np.array(list(self.parts.columns.values()), dtype=self.dtype).T
-        return spaces.Box(low.copy(), high.copy(), dtype=np.dtype(self.dtype).type)
+    @property
+    def features_version(self) -> int:
+        return self.parts.features.version
 
-    def replace(self, **changes: Any) -> "Problem":
-        """Return this problem with some arguments changed."""
-        return Problem(**self.__getstate__() | changes)
+    @property
+    def optimal_ratio(self) -> float:
+        """NaN where each episode has its own setup, as is the next."""
+        return np.nan if self.draws_setups else theory.optimal_threshold(self.setup).ratio
 
-    def instance(self, seed: int) -> Floats:
-        """Return the prices that `reset(seed=seed)` deals."""
-        return self.draw(np.random.default_rng(seed))
+    @property
+    def randomized_ratio(self) -> float:
+        return np.nan if self.draws_setups else theory.randomized_ratio(self.setup)
 
-    def draw(self, rng: np.random.Generator) -> Floats:
-        """Return one episode's prices, checked against the range."""
-        buyers = self.parts.buyers
-        if not buyers.in_advance:
-            raise InputError("the adaptive adversary has no instances in advance; use other arrivals.")
-        return buyers.offers(np.asarray(buyers.scripts(self.arrivals, self.setup, self.horizon, [rng])[0]))
+    def optimum_of(self, offers: Floats) -> float:
+        return theory.offline_optimum(self.setup, offers)
 
     def describe(self) -> dict[str, Any]:
-        """Return plain values for all that decides an episode and how it is seen, the reward apart."""
         described = {
             "setup": self.setup.to_dict(),
             "horizon": self.horizon,
             "arrivals": repr(self.arrivals) if "oscc_gym" in type(self.arrivals).__module__ else "custom",
             "mechanism": self.mechanism,
             "features": self.features,
-            "features_version": self.parts.features.version,
+            "features_version": self.features_version,
             "dtype": self.dtype,
         }
         if self.parts.briefing.columns:
             described["briefing"] = self.briefing
         return described | self.parts.buyers.describe(self.arrivals)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    def __setstate__(self, arguments: dict[str, Any]) -> None:
-        Problem.__init__(self, **arguments)  # Release 0.1.0 pickled its arguments too, with `posted`.
-
-
-def _dtype_name(dtype: Any) -> str:
-    try:
-        name = str(np.dtype(dtype).name)
-    except TypeError:
-        name = str(dtype)
-    if name not in _DTYPES:
-        raise unknown_name("dtype", name, _DTYPES)
-    return name
-
 
 def problem_of(env: Any) -> Problem:
-    """Return the problem of an environment (single, vector or SB3's), or the default one for a `Setup`."""
-    if isinstance(env, Problem):
+    """Return the problem of an environment (single, vector or SB3's), or the default one for a `Setup`.
+
+    It is for single units. An environment of orders has its problem as `env.unwrapped.problem`.
+    """
+    problem = any_problem_of(env)
+    if not isinstance(problem, Problem):
+        raise UnavailableError(
+            f"the shield, the live seller, worst-case training and some agents are only for single units, "
+            "and "
+            f"here there are {problem.description}; choose another agent, or an environment such as Random."
+        )
+    return problem
+
+
+@singledispatch
+def any_problem_of(env: Any) -> AnyProblem:
+    """`problem_of` for an environment or a setup of any family."""
+    if isinstance(env, AnyProblem):
         return env
-    if isinstance(env, Setup):
-        return Problem(env)
     inner = getattr(env, "unwrapped", None)
     found = getattr(inner, "problem", None)
     if found is None and (getter := getattr(inner, "get_attr", None)):
@@ -150,8 +144,11 @@ def problem_of(env: Any) -> Problem:
             found = getter("problem")[0]
         except AttributeError:
             found = None
-    if not isinstance(found, Problem):
+    if not isinstance(found, AnyProblem):
         raise InputError(
             f"{env!r:.60} is not an OSCC environment; pass gym.make('OSCC/Random-v0') or a Setup."
         )
     return found
+
+
+any_problem_of.register(Setup, Problem)

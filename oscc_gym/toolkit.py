@@ -3,17 +3,25 @@
 from oscc_gym._compile import compiled, inlined
 from oscc_gym._files import check_writable, write_atomically
 from oscc_gym._numeric import Bools, Floats, Ints, Records
+from oscc_gym.any_problem import AnyProblem
 from oscc_gym.arrivals.any_setup import Episode, episode_prices, episode_walk
 from oscc_gym.arrivals.base import Forecast, forecast_of
 from oscc_gym.arrivals.hidden import Hidden, level_chances, level_prices
 from oscc_gym.arrivals.mixtures import NAMED as NAMED_ARRIVALS
 from oscc_gym.arrivals.mixtures import as_arrivals
 from oscc_gym.arrivals.records import from_record, to_record
+from oscc_gym.bundles.arrivals import catalogue
+from oscc_gym.bundles.dynamics import QUANTITIES
+from oscc_gym.bundles.laws import OrderLaw
+from oscc_gym.bundles.optimum import attainable_profit
+from oscc_gym.bundles.relaxation import bid_prices
+from oscc_gym.bundles.setups import MAX_ORDERS_OF_SEVERAL, PAYMENT, unit_prices
 from oscc_gym.costs import NAMED as NAMED_COSTS
 from oscc_gym.envs.actions import checked_actions
 from oscc_gym.envs.ledger import Ledger
-from oscc_gym.envs.market import Market, competitive_ratios
-from oscc_gym.errors import NoEpisodeError, look_up, unknown_name
+from oscc_gym.envs.market import Market, competitive_ratios, open_market, scores_of
+from oscc_gym.errors import NoEpisodeError, UnavailableError, look_up, unknown_name
+from oscc_gym.families import problem_from
 from oscc_gym.instances import Instances, TestInstances, TrainingInstances, ValidationInstances, for_fitting
 from oscc_gym.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_HORIZON, check_cells, finite_number, whole_number
 from oscc_gym.overlap import Footprint, footprint, law_of, overlaps, recorded_footprints
@@ -21,6 +29,7 @@ from oscc_gym.parts import FEATURES, MECHANISMS, REWARDS, Mechanism
 from oscc_gym.parts.features.basic import BASIC_SIZE, HIGHEST, NEXT_COST, OFFER, PROFIT, RECENT, SOLD, TIME
 from oscc_gym.parts.features.rich import BUYERS_SEEN, COST_OVER_OFFER, OVER_RESOLVE, OVER_UNIFORM
 from oscc_gym.prices.splitting import split_rows
+from oscc_gym.problem import any_problem_of
 from oscc_gym.setups import as_prices
 from oscc_gym.sketches import SKETCH_SIZE, setup_in
 from oscc_gym.theory.fractional import expected_prefix_profits
@@ -37,6 +46,7 @@ __all__ = [
     "MAX_CELLS",
     "MAX_FILE_BYTES",
     "MAX_HORIZON",
+    "MAX_ORDERS_OF_SEVERAL",
     "MECHANISMS",
     "NAMED_ARRIVALS",
     "NAMED_COSTS",
@@ -44,12 +54,15 @@ __all__ = [
     "OFFER",
     "OVER_RESOLVE",
     "OVER_UNIFORM",
+    "PAYMENT",
     "PROFIT",
+    "QUANTITIES",
     "RECENT",
     "REWARDS",
     "SKETCH_SIZE",
     "SOLD",
     "TIME",
+    "AnyProblem",
     "Bools",
     "Episode",
     "Floats",
@@ -63,12 +76,18 @@ __all__ = [
     "Market",
     "Mechanism",
     "NoEpisodeError",
+    "OrderLaw",
     "Records",
     "TestInstances",
     "TrainingInstances",
+    "UnavailableError",
     "ValidationInstances",
+    "any_problem_of",
     "as_arrivals",
     "as_prices",
+    "attainable_profit",
+    "bid_prices",
+    "catalogue",
     "check_cells",
     "check_writable",
     "checked_actions",
@@ -89,13 +108,17 @@ __all__ = [
     "level_chances",
     "level_prices",
     "look_up",
+    "open_market",
     "overlaps",
     "plan",
+    "problem_from",
     "recorded_footprints",
+    "scores_of",
     "selling_thresholds",
     "setup_in",
     "split_rows",
     "to_record",
+    "unit_prices",
     "unknown_name",
     "whole_number",
     "write_atomically",

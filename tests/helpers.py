@@ -15,7 +15,8 @@ from oscc_gym import Setup
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "reference.json").read_text())
-IDS = sorted(name for name in gym.registry if name.startswith("OSCC/"))
+ORDER_IDS = ["OSCC/Bulk-v0", "OSCC/Bundles-v0"]
+IDS = sorted(name for name in gym.registry if name.startswith("OSCC/") and name not in ORDER_IDS)
 POSTED = ("OSCC/HiddenDemand-v0", "OSCC/PostedPrice-v0", "OSCC/Revenue-v0")
 SMALL = {"cost": "quadratic:10", "k": 6, "horizon": 12, "p_min": 50, "p_max": 400}
 

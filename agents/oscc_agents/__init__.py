@@ -1,5 +1,6 @@
 """The agents. All have Stable-Baselines3's `predict`, and none needs torch to run."""
 
+from oscc_agents import bundles as _bundles  # noqa: F401  It makes the agents for orders known.
 from oscc_agents.adapters.functions import from_policy, from_rule
 from oscc_agents.baselines.bayes import Bayes
 from oscc_agents.baselines.chance import Random

@@ -7,7 +7,7 @@ import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, singledispatch
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ from oscc_agents.learned.policy import as_agent, generalist, shipped_ppo, shippe
 from oscc_agents.shield.agent import Shield, unshielded
 from oscc_agents.shield.plan import DeadlineTOS
 from oscc_gym import InputError, problem_of
-from oscc_gym.toolkit import Hidden, unknown_name
+from oscc_gym.toolkit import AnyProblem, Hidden, any_problem_of, unknown_name
 
 
 def _tos(
@@ -54,12 +54,17 @@ def _sampling(env: Any, seed: int | None = None) -> Predictor:
     return SamplingPlanner(env, law, seed)
 
 
+def _lagrangian(env: Any, iterations: int | None = None) -> Predictor:
+    raise UnavailableError("lagrangian plans for orders; for single units there is bayes.")
+
+
 BUILT_IN: dict[str, Callable[..., Predictor]] = {
     "tos": _tos,
     "randomized": Randomized,
     "bayes": Bayes,
     "sampling": _sampling,
     "resolve": Resolve,
+    "lagrangian": _lagrangian,
     "greedy": Greedy,
     "static": Static,
     "random": Random,
@@ -73,6 +78,13 @@ _FOR_EACH_SETUP: dict[Any, Callable[..., Predictor]] = {
     Static: each_static,
 }
 _SHIELD_OPTIONS = ("ratio", "deadline")
+_SHIPPED = ("generalist", "ppo", "recurrent")
+
+
+@singledispatch
+def built_in_for(problem: AnyProblem) -> dict[str, Callable[..., Any]]:
+    """Return the factories that the built-in names stand for in this problem's family."""
+    return BUILT_IN
 
 
 @dataclass(frozen=True)
@@ -90,6 +102,8 @@ class Blueprint:
     """Whether making the agent runs a user's code."""
     module: str | None = None
     """Where that code is."""
+    name: str | None = None
+    """A built-in name, for which each family of problems has its own agent."""
 
     @classmethod
     def of_network(cls, network: Network, source: str = "the policy") -> "Blueprint":
@@ -101,7 +115,7 @@ class Blueprint:
 
     def network_for(self, env: Any) -> Network | None:
         """Return the weights that the agent would have here, if it has any. Unfit weights raise."""
-        if self.network is None and self.factory not in (generalist, shipped_ppo, shipped_recurrent):
+        if self.network is None and self.name not in _SHIPPED:
             return None
         network: Network = unshielded(self.behind(None).make(env)).network
         return network
@@ -111,11 +125,14 @@ class Blueprint:
 
     def make(self, env: Any, seed: int | None = None) -> Any:
         seeding = {"seed": seed} if seed is not None and self.takes_seed else {}
-        if problem_of(env).draws_setups and not self.options and self.factory in _FOR_EACH_SETUP:
-            agent = _FOR_EACH_SETUP[self.factory](env)
+        problem = any_problem_of(env)
+        factory = built_in_for(problem).get(self.name or "", self.factory)
+        _check_arguments(self.name or "the agent", factory, self.options)
+        if problem.draws_setups and not self.options and factory in _FOR_EACH_SETUP:
+            agent = _FOR_EACH_SETUP[factory](env)
         else:
-            agent = self.factory(env, **seeding | self.options)
-        Declared(agent).check_fits(problem_of(env))
+            agent = factory(env, **seeding | self.options)
+        Declared(agent).check_fits(problem)
         return agent if self.shield is None else Shield(unshielded(agent), env, **self.shield)
 
 
@@ -130,8 +147,8 @@ def make(
     """Return the agent with this name, ready for `env` (an environment of any kind, or a `Setup`).
 
     Args:
-        name: `tos`, `randomized`, `bayes`, `sampling`, `resolve`, `greedy`, `static`, `random`, `ppo` or
-            `recurrent`, with any options as in
+        name: `tos`, `randomized`, `bayes`, `sampling`, `resolve`, `lagrangian`, `greedy`, `static`,
+            `random`, `generalist`, `ppo` or `recurrent`, with any options as in
             `tos:p_max=800`; a weights file; `module:function`, a rule for `from_rule` or a factory
             that is called with the environment; or `shield:NAME` and `shield:ratio=4:deadline=exact:NAME`
             around any of these.
@@ -164,16 +181,20 @@ def resolve_adviser(name: str, allow_pickle: bool = False, **options: Any) -> Bl
     """Return the blueprint for a name with no shield."""
     blueprint = _find(name, allow_pickle)
     options = blueprint.options | options
-    parameters = list(inspect.signature(blueprint.factory).parameters.values())[1:]
+    _check_arguments(name, blueprint.factory, options)
+    return replace(blueprint, options=options)
+
+
+def _check_arguments(name: str, factory: Callable[..., Any], options: dict[str, Any]) -> None:
+    parameters = list(inspect.signature(factory).parameters.values())[1:]
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         _check_options(name, options, tuple(parameter.name for parameter in parameters))
-    return replace(blueprint, options=options)
 
 
 def _find(name: str, allow_pickle: bool) -> Blueprint:
     head, *rest = name.split(":")
     if head in BUILT_IN and all("=" in part for part in rest):
-        return Blueprint(BUILT_IN[head], _parse_options(rest))
+        return Blueprint(BUILT_IN[head], _parse_options(rest), name=head)
     if name.lower().endswith(".zip"):
         model = _load_zip(name, allow_pickle)
         return Blueprint(lambda env: model, own_code=True)

@@ -6,6 +6,7 @@ from oscc_agents.adapters.through import CUT_SHORT, play_through
 from oscc_agents.adapters.vector import Moments
 from oscc_agents.baselines.rhythm import Rhythm
 from oscc_agents.baselines.told import told_profits
+from oscc_agents.bundles.learned import SHIPPED as SHIPPED_FOR_ORDERS
 from oscc_agents.contract.declarations import Declared, is_instance, is_sb3_model
 from oscc_agents.contract.guarantee import Guarantee
 from oscc_agents.contract.isolation import draws_so_far, isolated
@@ -31,6 +32,7 @@ __all__ = [
     "GENERALIST",
     "RECIPES",
     "SHIPPED",
+    "SHIPPED_FOR_ORDERS",
     "Blueprint",
     "Declared",
     "Guarantee",

@@ -1,11 +1,10 @@
 """What the single and the vector environment share: their arguments and reset options."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from oscc_gym._numeric import Floats
+from oscc_gym._numeric import Floats, Ints
 from oscc_gym.arrivals.records import from_record
 from oscc_gym.costs import CostLike
 from oscc_gym.errors import ArgumentError, InputError, unknown_name
@@ -77,14 +76,12 @@ def checked_render_mode(render_mode: str | None) -> str | None:
     return render_mode
 
 
-def replayed_prices(problems: Iterable[Problem], options: dict[str, Any] | None) -> Floats | None:
-    """Return the sequence that `reset(options=...)` asks these problems to replay, if any."""
+def replayed_script(market: Any, rows: Ints, options: dict[str, Any] | None) -> Floats | None:
+    """Return the episode that `reset(options=...)` asks these rows to replay, if any."""
+    wanted = market.problems[0].script_name
     for name in options or ():
-        if name not in ("prices", "reset_mask"):
-            raise unknown_name("reset option", name, ["prices"])
-    if not options or "prices" not in options:
+        if name not in (wanted, "reset_mask"):
+            raise unknown_name("reset option", name, [wanted])
+    if not options or wanted not in options:
         return None
-    prices = options["prices"]
-    for setup in {problem.setup for problem in problems}:
-        prices = setup.checked_prices(prices)
-    return np.asarray(prices)
+    return np.asarray(market.checked_script(rows, options[wanted]))

@@ -1,7 +1,7 @@
 """A batch of episodes: the books, the buyers and the rewards. Every environment class drives one."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 import numpy as np
@@ -68,6 +68,11 @@ class Market(Ledger):
                 problem.arrivals, problem.setup, problem.horizon, rngs[block]
             )
             self.begin(rows[block], scripts)
+
+    def checked_script(self, rows: Ints, prices: Any) -> Floats:
+        for setup in {self.problem_in(row).setup for row in rows}:
+            prices = setup.checked_prices(prices)
+        return np.asarray(prices)
 
     def replay(self, rows: Ints, sequences: Sequence[Floats]) -> None:
         """Start an episode in each row on a sequence already checked against the price range."""
@@ -155,8 +160,21 @@ class Market(Ledger):
         return dict(zip(self.outcome_names, values, strict=True))
 
 
+@singledispatch
+def open_market(problems: Any, size: int) -> Any:
+    """Return a `Market`, or what another family of problems has in its place."""
+    return Market(problems, size)
+
+
 def competitive_ratios(optima: Floats, profits: Floats) -> Floats:
-    """Return OPT/ALG, which is infinite where ALG ≤ 0."""
-    ratios = np.full(np.shape(profits), np.inf)
+    """Return OPT/ALG, which is infinite where ALG ≤ 0, unless both are 0."""
+    ratios = np.where((profits == 0) & (optima == 0), 1.0, np.inf)
     np.divide(optima, profits, out=ratios, where=profits > 0)
     return ratios
+
+
+def scores_of(profits: Floats, optima: Floats) -> Floats:
+    """Return ALG/OPT. Where OPT is 0, that is 1, or 0 after a loss."""
+    scores = np.where(profits >= 0, 1.0, 0.0)
+    np.divide(profits, optima, out=scores, where=optima > 0)
+    return scores

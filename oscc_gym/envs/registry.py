@@ -26,6 +26,27 @@ _GENERATED: dict[str, dict[str, Any]] = {
     "OSCC/AnySetup-v0": _BOUNDS | {"arrivals": "any-setup"},
 }
 
+_ORDERS = {"p_min": 50, "p_max": 400, "arrivals": "random"}
+_OF_ORDERS: dict[str, dict[str, Any]] = {
+    "OSCC/Bulk-v0": {
+        "resources": [{"name": "quantity", "cost": "quadratic:1", "k": 60}],
+        "max_quantity": 6,
+        "max_size": None,
+        "horizon": 100,
+    },
+    "OSCC/Bundles-v0": {
+        "resources": [
+            {"name": "gpu", "cost": "quadratic:2", "k": 20},
+            {"name": "cpu", "cost": "quadratic:1.5", "k": 40},
+            {"name": "memory", "cost": "linear:30", "k": 50},
+            {"name": "storage", "cost": "zero", "k": 80},
+        ],
+        "max_quantity": 3,
+        "max_size": 4,
+        "horizon": 200,
+    },
+}
+
 
 def register_environments() -> None:
     for env_id, kwargs in _GENERATED.items():
@@ -41,3 +62,10 @@ def register_environments() -> None:
         vector_entry_point="oscc_gym.envs.trace:TraceVectorEnv",
         kwargs=dict(_V0),
     )
+    for env_id, defaults in _OF_ORDERS.items():
+        gym.register(
+            env_id,
+            entry_point="oscc_gym.bundles:OrderEnv",
+            vector_entry_point="oscc_gym.bundles:OrderVectorEnv",
+            kwargs={"defaults": _ORDERS | defaults},
+        )

@@ -1,11 +1,11 @@
 """Text and pictures of an episode in progress: offers, sales and the marginal cost."""
 
+from functools import singledispatch
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from oscc_gym._numeric import Ints
-from oscc_gym.envs.market import Market
 from oscc_gym.parts.features.basic import OFFER
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ _SIZE, _DPI = (7.2, 4.0), 80
 _TEXT_ROWS = 8
 
 
-class _Buyer(NamedTuple):
+class Served(NamedTuple):
     price: float
     """The offer; or the posted price, so that a refused buyer's value stays hidden."""
     sale: bool
@@ -25,10 +25,10 @@ class _Buyer(NamedTuple):
 class Viewer:
     """Keeps each episode's buyers and draws them. `human` shows the first environment."""
 
-    def __init__(self, market: Market, mode: str) -> None:
+    def __init__(self, market: Any, mode: str) -> None:
         self._market, self._mode = market, mode
         self._mechanism = market.parts.mechanism
-        self._buyers: list[list[_Buyer]] = [[] for _ in market.books]
+        self._buyers: list[list[Served]] = [[] for _ in market.books]
         self._before = market.books.copy()
         self._figure: Figure | None = None
 
@@ -42,16 +42,20 @@ class Viewer:
 
     def record(self) -> None:
         """Note the buyers served since the last call."""
-        market = self._market
-        shown = market.observe()[:, OFFER].astype(np.float64)
-        for row, (before, after) in enumerate(zip(self._before, market.books, strict=True)):
-            if before["over"]:
-                continue
-            setup, sold = market.setup_in(row)[0], before["sold"]
-            cost = setup.marginal_costs[sold] if sold < setup.k else np.nan
-            price = before["offer"] if self._mechanism.shows_offer else setup.unscaled(shown[row])
-            self._buyers[row].append(_Buyer(float(price), after["sold"] > sold, cost))
+        shown = self._market.observe()[:, OFFER].astype(np.float64)
+        for row in np.flatnonzero(~self._before["over"]).tolist():
+            self._buyers[row].append(self._served(row, self._before[row], shown[row]))
         self._remember()
+
+    def _served(self, row: int, before: Any, shown: Any) -> Served:
+        setup, sold = self._market.setup_in(row)[0], before["sold"]
+        cost = setup.marginal_costs[sold] if sold < setup.k else np.nan
+        price = before["offer"] if self._mechanism.shows_offer else setup.unscaled(shown)
+        return Served(float(price), self._market.books["sold"][row] > sold, cost)
+
+    @property
+    def price_name(self) -> str:
+        return str(self._mechanism.price_name)
 
     def _remember(self) -> None:
         self._before = self._market.books.copy()
@@ -85,7 +89,7 @@ class Viewer:
         return " | ".join(parts)
 
     def _text(self, row: int) -> str:
-        buyers, label = self._buyers[row], self._mechanism.price_name.split()[0]
+        buyers, label = self._buyers[row], self.price_name.split()[0]
         first = max(len(buyers) - _TEXT_ROWS, 0)
         lines = [
             f"buyer {number:>5}  {label} {buyer.price:>9,.2f}  cost {buyer.cost:>9,.2f}  "
@@ -121,7 +125,7 @@ class Viewer:
             axes.plot([], [], ".", color="#9aa0a6", label="no sale")
             axes.plot([], [], ".", color="#0072b2", label="sold")
             axes.plot([], [], color="#d55e00", drawstyle="steps-mid", label="marginal cost")
-            axes.set(xlabel="buyer", ylabel=self._mechanism.price_name)
+            axes.set(xlabel="buyer", ylabel=self.price_name)
             figure.legend(loc="lower center", ncols=3, frameon=False)
         axes = figure.axes[0]
         prices, sales, costs = np.array(self._buyers[row], dtype=np.float64).reshape(-1, 3).T
@@ -132,3 +136,8 @@ class Viewer:
         axes.set_ylim(0, 1.05 * setup.p_max)
         axes.set_xlim(0, max(horizon, len(prices)) + 1)
         axes.set_title(self._status(row), fontsize=11)
+
+
+@singledispatch
+def viewer_for(market: Any, mode: str) -> Viewer:
+    return Viewer(market, mode)

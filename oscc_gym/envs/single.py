@@ -8,12 +8,12 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from oscc_gym._numeric import Bools, Floats
+from oscc_gym.any_problem import AnyProblem
 from oscc_gym.envs import config, recording
 from oscc_gym.envs.actions import as_actions, checked_actions
-from oscc_gym.envs.market import Market
-from oscc_gym.envs.rendering import Viewer
+from oscc_gym.envs.market import open_market
+from oscc_gym.envs.rendering import viewer_for
 from oscc_gym.errors import NoEpisodeError
-from oscc_gym.problem import Problem
 from oscc_gym.setups import Setup
 
 _ROW = np.zeros(1, dtype=np.int64)
@@ -67,14 +67,14 @@ class SellingEnv(gym.Env[Floats, Any]):
     metadata: dict[str, Any] = {"render_modes": list(config.RENDER_MODES), "render_fps": 20}  # noqa: RUF012
 
     def __init__(
-        self, problem: Problem | None = None, *, render_mode: str | None = None, **kwargs: Any
+        self, problem: AnyProblem | None = None, *, render_mode: str | None = None, **kwargs: Any
     ) -> None:
-        self._market = Market(problem or config.build_problem(**kwargs), 1)
+        self._market = open_market(problem or config.build_problem(**kwargs), 1)
         self.metadata = {**self.metadata, "render_modes": list(config.RENDER_MODES)}
         self.render_mode = config.checked_render_mode(render_mode)
         self.observation_space = self.problem.observation_space()
         self.action_space = self.problem.parts.mechanism.action_space()
-        self._viewer = Viewer(self._market, render_mode) if render_mode else None
+        self._viewer = viewer_for(self._market, render_mode) if render_mode else None
         self._running = False
         self._blank_info: dict[str, Any] = {}
         self.last_action = math.nan
@@ -83,15 +83,15 @@ class SellingEnv(gym.Env[Floats, Any]):
         """In all episodes so far."""
 
     @property
-    def problem(self) -> Problem:
+    def problem(self) -> Any:
         return self._market.problems[0]
 
     @problem.setter
-    def problem(self, value: Problem) -> None:
+    def problem(self, value: AnyProblem) -> None:
         raise config.cannot_change("problem")
 
     @property
-    def setup(self) -> Setup:
+    def setup(self) -> Any:
         return self.problem.setup
 
     @setup.setter
@@ -109,7 +109,7 @@ class SellingEnv(gym.Env[Floats, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
-        prices = config.replayed_prices([self.problem], options)
+        prices = config.replayed_script(self._market, _ROW, options)
         super().reset(seed=seed)
         if prices is None:
             self._market.start(_ROW, [self.np_random])
@@ -148,7 +148,7 @@ class SellingEnv(gym.Env[Floats, Any]):
         return observation, reward, ended, False, info
 
     @property
-    def market(self) -> Market:
+    def market(self) -> Any:
         """The episode as it is, whatever a wrapper shows of it."""
         return self._market
 

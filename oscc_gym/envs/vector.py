@@ -9,9 +9,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from oscc_gym._numeric import Bools, Floats, Ints
+from oscc_gym.any_problem import AnyProblem
 from oscc_gym.envs import config
-from oscc_gym.envs.market import Market
-from oscc_gym.envs.rendering import Viewer
+from oscc_gym.envs.market import open_market
+from oscc_gym.envs.rendering import viewer_for
 from oscc_gym.errors import InputError, NoEpisodeError, unknown_name
 from oscc_gym.limits import whole_number
 from oscc_gym.problem import Problem
@@ -32,10 +33,12 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
 
+    _settings = config.ARGUMENTS
+
     def __init__(
         self,
         num_envs: int = 1,
-        problem: Problem | Sequence[Problem] | None = None,
+        problem: AnyProblem | Sequence[Problem] | None = None,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
@@ -43,7 +46,7 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
         disable_env_checker: bool | None = None,
         **kwargs: Any,
     ) -> None:
-        self._market = Market(problem or config.build_problems(num_envs, **kwargs), num_envs)
+        self._market = open_market(problem or config.build_problems(num_envs, **kwargs), num_envs)
         self.num_envs = int(num_envs)
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -59,7 +62,7 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
         self.single_action_space = self._market.parts.mechanism.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._viewer = Viewer(self._market, render_mode) if render_mode else None
+        self._viewer = viewer_for(self._market, render_mode) if render_mode else None
         self.max_episode_steps = max_episode_steps and whole_number("max_episode_steps", max_episode_steps)
         self._steps = np.zeros(self.num_envs, dtype=np.int64)
         """In each episode so far, if there is a limit."""
@@ -70,12 +73,12 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
         """The rows whose episode is over, if there are any."""
 
     @property
-    def problems(self) -> list[Problem]:
+    def problems(self) -> list[Any]:
         """Each environment's problem."""
         return [self._market.problem_in(row) for row in range(self.num_envs)]
 
     @property
-    def problem(self) -> Problem:
+    def problem(self) -> Any:
         """The problem that all the environments share."""
         first, *others = self._market.problems
         if any(other is not first for other in others):
@@ -90,7 +93,7 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
         raise config.cannot_change("problem")
 
     @property
-    def setup(self) -> Setup:
+    def setup(self) -> Any:
         return self.problem.setup
 
     @setup.setter
@@ -102,7 +105,7 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
     ) -> tuple[Floats, dict[str, Any]]:
         """Reset all environments, or those in `options["reset_mask"]`. Environment i gets seed + i."""
         rows = self._masked_rows((options or {}).get("reset_mask"))
-        prices = config.replayed_prices(map(self._market.problem_in, rows), options)
+        prices = config.replayed_script(self._market, rows, options)
         seeds: Sequence[int | None]
         if seed is None:
             seeds = [None] * self.num_envs
@@ -151,7 +154,7 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
 
     def action_masks(self) -> Bools:
         """Return a row for each environment: whether rejecting, and accepting, can do anything now."""
-        return self._market.action_masks()
+        return np.asarray(self._market.action_masks())
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """Return each environment's attribute, as `SyncVectorEnv` does."""
@@ -175,7 +178,7 @@ class SellingVectorEnv(VectorEnv[Floats, Any, Any]):
 
     def set_attr(self, name: str, values: Any) -> None:
         """Keep a value of your own, or a list with one for each environment. No setting can be changed."""
-        if name in config.ARGUMENTS or hasattr(type(self), name) or name in vars(self):
+        if name in self._settings or hasattr(type(self), name) or name in vars(self):
             raise config.cannot_change(name)
         values = list(values) if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(values) != self.num_envs:

@@ -65,6 +65,7 @@ class Reading:
             layout=table.sheet.layout + ("" if cells.dtype.kind == "f" else f", decimal {decimal}"),
             order="as in the file (no dates)",
             skipped=tuple(sorted(table.skipped + skipped)),
+            row_numbers=body.index.to_numpy(),
         )
         del readings, values
         history = self._in_time_order(history, body, date_order, merge) if timing else history

@@ -37,6 +37,8 @@ class History:
     """The times as the file writes them. `dates` are in UTC where it gives offsets."""
     every_period: "History | None" = None
     """The same with a NaN for each dated row that has no price, if there are any."""
+    row_numbers: Ints | None = None
+    """Where each price stands in the file."""
 
     def rows(self, chosen: Any) -> "History":
         arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}

@@ -17,7 +17,7 @@ def read_prices(path: Any, column: str | int | None = None, **options: Any) -> F
     """
     history = read_history(path, column, **options)
     if remarks := history.remarks():
-        warnings.warn(f"{_name(path)}: {'; '.join(remarks)}.", PriceFileWarning, stacklevel=2)
+        warnings.warn(f"{source_name(path)}: {'; '.join(remarks)}.", PriceFileWarning, stacklevel=2)
     return history.prices
 
 
@@ -59,13 +59,7 @@ def read_history(
     from oscc_gym.prices.choosing import choose_table
     from oscc_gym.prices.sources import Source
 
-    decimal = {".": "point", ",": "comma"}.get(decimal or "", decimal)
-    if decimal not in (None, "point", "comma"):
-        raise unknown_name("decimal mark", decimal, ["point", "comma"])
-    if date_order not in (None, "dmy", "mdy", "ymd"):
-        raise unknown_name("date order", date_order, ["dmy", "mdy", "ymd"])
-    if not isinstance(where or {}, Mapping):
-        raise InputError(f'where must be a dict such as {{"node": "NORTH"}}, got {where!r:.60}.')
+    decimal = checked_options(decimal, date_order, where)
     notes: list[str] = []
     try:
         sheets = Source(encoding, separator, str(column or "").strip(), notes).sheets(path)
@@ -73,8 +67,20 @@ def read_history(
         reading = Reading(table, named, date_column, time_column, group, [*(where or ())], notes)
         return reading.history(decimal, date_order, skip_invalid=skip_invalid, merge=merge)
     except InputError as error:
-        raise InputError(f"{_name(path)}: {error}") from None
+        raise InputError(f"{source_name(path)}: {error}") from None
 
 
-def _name(source: Any) -> str:
+def checked_options(decimal: str | None, date_order: str | None, where: object) -> str | None:
+    """Refuse a bad one, and return the decimal mark by its name."""
+    decimal = {".": "point", ",": "comma"}.get(decimal or "", decimal)
+    if decimal not in (None, "point", "comma"):
+        raise unknown_name("decimal mark", decimal, ["point", "comma"])
+    if date_order not in (None, "dmy", "mdy", "ymd"):
+        raise unknown_name("date order", date_order, ["dmy", "mdy", "ymd"])
+    if not isinstance(where or {}, Mapping):
+        raise InputError(f'where must be a dict such as {{"node": "NORTH"}}, got {where!r:.60}.')
+    return decimal
+
+
+def source_name(source: Any) -> str:
     return str(source) if isinstance(source, str | os.PathLike) else f"the {type(source).__name__}"

@@ -10,16 +10,17 @@ from gymnasium import spaces
 from oscc_agents.adapters.layers import Layer, Stack, take_apart
 from oscc_agents.adapters.puppet import Wrapped
 from oscc_agents.adapters.vector import Masked
-from oscc_agents.contract.agent import Agent
+from oscc_agents.contract.agent import BaseAgent
 from oscc_agents.contract.declarations import Adapter, Declared, is_sb3_model
-from oscc_gym import InputError, Problem
+from oscc_gym import InputError
+from oscc_gym.toolkit import AnyProblem
 
 
 def stack_for(agent: Any, env: Any) -> Stack:
     """Take an environment apart, drop what the agent has no use for, and add what it was trained with."""
     stack = take_apart(env)
     Declared(agent).check_fits(stack.problem)
-    if isinstance(agent, Agent):
+    if isinstance(agent, BaseAgent):
         return replace(stack, layers=_for_raw_reader(agent, stack))
     if is_sb3_model(agent):
         stack = _with_training_wrappers(agent, stack)
@@ -27,7 +28,7 @@ def stack_for(agent: Any, env: Any) -> Stack:
     return stack
 
 
-def _for_raw_reader(agent: Agent, stack: Stack) -> list[Layer]:
+def _for_raw_reader(agent: BaseAgent, stack: Stack) -> list[Layer]:
     """Our agents read raw observations, and some have these very wrappers built in."""
     if stack.names == list(agent._built_in_wrappers):
         return []
@@ -72,7 +73,7 @@ def _with_training_wrappers(model: Any, stack: Stack) -> Stack:
     return stack
 
 
-def _same_spaces(one: Problem, other: Problem) -> bool:
+def _same_spaces(one: AnyProblem, other: AnyProblem) -> bool:
     return (one.features, one.mechanism) == (other.features, other.mechanism)
 
 
@@ -132,7 +133,7 @@ def adapted(agent: Any, stack: Stack) -> Any:
     return Masked(agent, stack.problem) if masked else agent
 
 
-def plain_problem(env: Any, purpose: str) -> tuple[Problem, Any]:
+def plain_problem(env: Any, purpose: str) -> tuple[AnyProblem, Any]:
     """Return the problem and any shield, for a caller that makes its own episodes and can honour no more."""
     stack = take_apart(env)
     others = [*stack.names, *stack.reward_wrappers, *(["TimeLimit"] if stack.limit else [])]

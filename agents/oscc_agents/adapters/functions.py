@@ -3,6 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -11,27 +12,46 @@ from numpy.typing import NDArray
 from oscc_agents.adapters.batches import mapped
 from oscc_agents.adapters.fitting import adapted
 from oscc_agents.adapters.layers import take_apart
-from oscc_agents.contract.agent import Agent, UnavailableError
+from oscc_agents.contract.agent import Agent, BaseAgent, UnavailableError
 from oscc_agents.contract.declarations import Adapter, Declared, is_instance
 from oscc_gym import InputError
-from oscc_gym.toolkit import OFFER, PROFIT, SKETCH_SIZE, TIME, Bools, Floats, setup_in, unknown_name
+from oscc_gym.toolkit import (
+    OFFER,
+    PROFIT,
+    SKETCH_SIZE,
+    TIME,
+    AnyProblem,
+    Bools,
+    Floats,
+    any_problem_of,
+    setup_in,
+    unknown_name,
+)
 
 RULE_ARGUMENTS = ("price", "sold", "buyer", "horizon", "profit", "setup")
+ORDER_ARGUMENTS = (*RULE_ARGUMENTS, "payment", "cost", "quantities", "left")
 
 
-def from_rule(rule: Callable[..., Any], env: Any) -> Agent:
+def from_rule(rule: Callable[..., Any], env: Any) -> Any:
     """Return an agent that asks a plain function about one buyer at a time, while units are left.
 
     Args:
         rule: Takes any of `price` (the offer), `sold` (units so far), `buyer` (how many came before),
             `horizon`, `profit` and `setup`, in money and counts. With `price` it returns True to sell.
             Without, it may return the lowest price to take, which also works where prices are posted.
+            Of an order, `price` is for a unit and `payment` for all; it may also take the order's `cost`,
+            its `quantities`, and the units `left` of each resource.
         env: The environment, or a `Setup`.
     """
-    return Rule(env, rule)
+    return from_rule_for(any_problem_of(env), rule)
 
 
-def from_policy(policy: Callable[[Any], Any], env: Any) -> Agent:
+@singledispatch
+def from_rule_for(problem: AnyProblem, rule: Callable[..., Any]) -> BaseAgent:
+    return Rule(problem, rule)
+
+
+def from_policy(policy: Callable[[Any], Any], env: Any) -> Any:
     """Return an agent for a function from a batch of observations to a batch of actions.
 
     Args:
@@ -47,11 +67,11 @@ def is_rule(function: Callable[..., Any]) -> bool:
     names = [parameter.name for parameter in parameters]
     required = [p.name for p in parameters if p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD]
     if len(set(required) - {"seed"}) > 1:
-        return any(name in RULE_ARGUMENTS for name in names)
-    return bool(names) and names[0] in RULE_ARGUMENTS and names[0] != "setup"
+        return any(name in ORDER_ARGUMENTS for name in names)
+    return bool(names) and names[0] in (*RULE_ARGUMENTS, "payment") and names[0] != "setup"
 
 
-class _Function(Adapter):
+class UsersFunction(Adapter):
     """Marks a user's code in an agent's chain of advisers."""
 
     watches_time = False
@@ -66,13 +86,13 @@ class Rule(Agent):
 
     def __init__(self, env: Any, rule: Callable[..., Any]) -> None:
         super().__init__(env)
-        self._names = _argument_names(rule)
+        self._names = argument_names(rule, RULE_ARGUMENTS)
         if "price" in self._names and not self.problem.parts.mechanism.shows_offer:
             raise UnavailableError(
                 f"a seller who has to {self.problem.parts.mechanism.task} sees no offer; write a rule "
                 "without `price` that returns the price to ask."
             )
-        self.adviser = _Function(rule)
+        self.adviser = UsersFunction(rule)
         self.watches_time = bool({"buyer", "horizon"} & set(self._names))
 
     def act(self, observations: Floats, state: Any, starts: Bools) -> tuple[NDArray[Any], Any]:
@@ -83,17 +103,17 @@ class Rule(Agent):
         lowest = np.full(len(sold), np.inf)
         for row in np.flatnonzero(sold < self.scales(observations).k).tolist():
             answer = self.adviser.function(**{name: column[row] for name, column in columns.items()})
-            lowest[row] = self._lowest_price(answer)
+            lowest[row] = lowest_price(answer, "price" in self._names)
         return self.sell_from(lowest, observations), buyers
 
     def _column(self, name: str, observations: Floats, sold: Any, buyers: Any) -> list[Any]:
-        setup = self.scales(observations)
+        setup, dtype = self.scales(observations), self.problem.dtype
         if name == "price":
-            return self._as_written(observations[:, OFFER], self.offers(observations), setup.scaled)
+            return as_written(observations[:, OFFER], self.offers(observations), setup.scaled, dtype)
         if name == "profit":
             shown = observations[:, PROFIT]
-            return self._as_written(
-                shown, shown * setup.max_profit, lambda money: money * (1 / setup.max_profit)
+            return as_written(
+                shown, shown * setup.max_profit, lambda money: money * (1 / setup.max_profit), dtype
             )
         if name in ("sold", "buyer"):
             return list((sold if name == "sold" else buyers).tolist())
@@ -103,42 +123,45 @@ class Rule(Agent):
             return [setup_in(sketch)[0] for sketch in observations[:, -SKETCH_SIZE:]]
         return [self.setup] * len(sold)
 
-    def _as_written(self, shown: Floats, money: Floats, scale: Callable[[Floats], Floats]) -> list[float]:
-        """Return the shortest amounts that would be shown so, lest 100 become 99.99999999999999."""
-        magnitude = np.floor(np.log10(np.where(money == 0, 1.0, np.abs(money))))
-        for digits in (12, 6):
-            power = 10.0 ** np.clip(digits - 1 - magnitude, 0, 22)
-            short = np.rint(money * power) / power
-            money = np.where(scale(short).astype(self.problem.dtype) == shown, short, money)
-        return list(money.tolist())
 
-    def _lowest_price(self, answer: Any) -> float:
-        if answer is True or answer is False or isinstance(answer, np.bool_):
-            return -np.inf if answer else np.inf
-        is_number = isinstance(answer, int | float | np.integer | np.floating) and not np.isnan(answer)
-        if "price" not in self._names and is_number:
-            return float(answer)
-        if is_number and answer in (0, 1):
-            return -np.inf if answer else np.inf
-        wanted = "True or False" if "price" in self._names else "the lowest price to take, or True or False"
-        raise InputError(f"the rule returned {answer!r:.40}; it must return {wanted}.")
+def as_written(shown: Floats, money: Floats, scale: Callable[[Floats], Floats], dtype: str) -> list[float]:
+    """Return the shortest amounts that would be shown so, lest 100 become 99.99999999999999."""
+    magnitude = np.floor(np.log10(np.where(money == 0, 1.0, np.abs(money))))
+    for digits in (12, 6):
+        power = 10.0 ** np.clip(digits - 1 - magnitude, 0, 22)
+        short = np.rint(money * power) / power
+        money = np.where(scale(short).astype(dtype) == shown, short, money)
+    return list(money.tolist())
 
 
-def _argument_names(rule: Callable[..., Any]) -> list[str]:
+def lowest_price(answer: Any, sees_offer: bool) -> float:
+    """Return a rule's answer as the lowest price that it takes."""
+    if answer is True or answer is False or isinstance(answer, np.bool_):
+        return -np.inf if answer else np.inf
+    is_number = isinstance(answer, int | float | np.integer | np.floating) and not np.isnan(answer)
+    if is_number and not sees_offer:
+        return float(answer)
+    if is_number and answer in (0, 1):
+        return -np.inf if answer else np.inf
+    wanted = "True or False" if sees_offer else "the lowest price to take, or True or False"
+    raise InputError(f"the rule returned {answer!r:.40}; it must return {wanted}.")
+
+
+def argument_names(rule: Callable[..., Any], offered: tuple[str, ...]) -> list[str]:
     if not callable(rule):
         raise InputError(f"a rule must be a function, got {rule!r:.60}.")
     names = []
     for name, parameter in inspect.signature(rule).parameters.items():
         if parameter.kind is parameter.VAR_KEYWORD:
-            return list(RULE_ARGUMENTS)
-        if name in RULE_ARGUMENTS:
+            return list(offered)
+        if name in offered:
             names.append(name)
         elif parameter.default is parameter.empty:
-            raise unknown_name("argument of a rule", name, RULE_ARGUMENTS)
+            raise unknown_name("argument of a rule", name, offered)
     return names
 
 
-class _BatchFunction(_Function):
+class _BatchFunction(UsersFunction):
     def predict(self, observation: Any, state: Any = None, **_: Any) -> tuple[Any, None]:
         torch = sys.modules.get("torch")
         if torch is None:
@@ -153,9 +176,7 @@ class _BatchFunction(_Function):
         ), None
 
 
-class Policy(Agent):
-    _any_setup = True
-
+class Policy(BaseAgent):
     def __init__(self, env: Any, policy: Callable[[Any], Any]) -> None:
         super().__init__(env)
         if not callable(policy):

@@ -17,8 +17,10 @@ from gymnasium import vector
 from oscc_agents.adapters.copies import detached
 from oscc_agents.adapters.vector import Mapped, Moments, Normalized, Profitable, Stacked, from_log_scale
 from oscc_agents.contract.declarations import is_instance
-from oscc_gym import InputError, Problem, Setup, problem_of
+from oscc_gym import InputError, Setup
+from oscc_gym.bundles import OrderSetup
 from oscc_gym.envs import SellingEnv, SellingVectorEnv
+from oscc_gym.toolkit import AnyProblem, any_problem_of
 
 _SB3 = "stable_baselines3.common.vec_env"
 _WATCHERS = (
@@ -77,7 +79,7 @@ class Layer:
 class Stack:
     """An environment taken apart, from the outside in."""
 
-    problem: Problem
+    problem: AnyProblem
     layers: list[Layer] = field(default_factory=list)
     chain: list[Any] = field(default_factory=list)
     """The single environment with each of its wrappers, if there is one in this process."""
@@ -92,8 +94,8 @@ class Stack:
 
 
 def take_apart(env: Any) -> Stack:
-    stack = Stack(problem_of(env))
-    while not isinstance(env, Problem | Setup):
+    stack = Stack(any_problem_of(env))
+    while not isinstance(env, AnyProblem | Setup | OrderSetup):
         env = _peel(env, stack)
     return stack
 
@@ -249,7 +251,7 @@ def _one_of(envs: Any) -> Any:
     return envs.envs[0]
 
 
-def _check_subprocesses(envs: Any, descriptions: Any, stack: Stack) -> Problem:
+def _check_subprocesses(envs: Any, descriptions: Any, stack: Stack) -> AnyProblem:
     """Of wrappers in another process, only the names can be had."""
     for name in re.findall(r"<(\w+)(?=<(?!OSCC/))", " ".join(descriptions)):
         if name in _REWARD_NAMES:

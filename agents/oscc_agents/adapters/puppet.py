@@ -11,14 +11,14 @@ import numpy as np
 from oscc_agents.adapters.batches import row_of, stacked
 from oscc_agents.adapters.copies import detached, own_state
 from oscc_agents.adapters.vector import BatchAdapter
-from oscc_gym import InputError, Problem
-from oscc_gym.toolkit import PROFIT, SOLD, Bools, Floats
+from oscc_gym import InputError
+from oscc_gym.toolkit import PROFIT, SOLD, AnyProblem, Bools, Floats
 
 
 class _Puppet(gym.Env[Floats, Any]):
     """Shows the observation that it is handed, and notes the actions that reach it."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: AnyProblem) -> None:
         self.problem, self.setup = problem, problem.setup
         self.observation_space = problem.observation_space()
         self.action_space = problem.parts.mechanism.action_space()
@@ -67,7 +67,9 @@ class Wrapped(BatchAdapter):
         chain: All of the environment's wrappers, and the environment itself.
     """
 
-    def __init__(self, adviser: Any, wrappers: Sequence[Any], chain: Sequence[Any], problem: Problem) -> None:
+    def __init__(
+        self, adviser: Any, wrappers: Sequence[Any], chain: Sequence[Any], problem: AnyProblem
+    ) -> None:
         super().__init__(adviser)
         self._puppet = _Puppet(problem)
         others = [env for env in chain if not any(env is wrapper for wrapper in wrappers)]

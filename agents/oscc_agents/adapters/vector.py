@@ -7,8 +7,7 @@ import numpy as np
 
 from oscc_agents.adapters.batches import mapped, row_of, stacked
 from oscc_agents.contract.declarations import Adapter, Declared
-from oscc_gym import Problem
-from oscc_gym.toolkit import COST_OVER_OFFER, SOLD, Bools, Floats
+from oscc_gym.toolkit import COST_OVER_OFFER, SOLD, AnyProblem, Bools, Floats
 
 
 class BatchAdapter(Adapter):
@@ -52,7 +51,7 @@ class BatchAdapter(Adapter):
 class Masked(BatchAdapter):
     """Supplies the environment's own action masks."""
 
-    def __init__(self, adviser: Any, problem: Problem) -> None:
+    def __init__(self, adviser: Any, problem: AnyProblem) -> None:
         super().__init__(adviser)
         self._mechanism = problem.parts.mechanism
 

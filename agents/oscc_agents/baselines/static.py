@@ -41,7 +41,7 @@ def best_fixed_price(training: TrainingInstances) -> float:
     TrainingInstances.require(training)
     setup, instances, buyers = training.problem.setup, [], 0
     if not training.problem.parts.buyers.in_advance:
-        return setup.p_min
+        return float(setup.p_min)
     for prices in training.prices():
         instances.append(prices)
         buyers += len(prices)

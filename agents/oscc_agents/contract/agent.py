@@ -10,38 +10,25 @@ from numpy.typing import NDArray
 
 from oscc_agents.contract.guarantee import Guarantee
 from oscc_agents.contract.scales import Scales, SetupReader
-from oscc_gym import InputError, problem_of
-from oscc_gym.toolkit import FEATURES, OFFER, SOLD, TIME, Bools, Floats, Footprint, Ints
+from oscc_gym import InputError, Problem, Setup, problem_of
+from oscc_gym.toolkit import FEATURES, OFFER, SOLD, TIME, Bools, Floats, Footprint, Ints, any_problem_of
+from oscc_gym.toolkit import UnavailableError as UnavailableError
 
 
-class UnavailableError(InputError):
-    """The agent exists, but cannot run on this problem."""
-
-
-class Agent(ABC):
-    """Base of the built-in agents. A subclass writes `act` for a batch and gets `predict`.
-
-    Every observation begins with the basic features, so an agent that reads only those suits any set.
-    """
+class BaseAgent(ABC):
+    """Base of the built-in agents of every family. A subclass writes `act` for a batch and gets `predict`."""
 
     randomized = False
     """Whether the agent draws random numbers, and so is scored by its expected profit."""
     watches_time = True
     """Whether the horizon that it was made for matters to it."""
     fitted_on: Sequence[Footprint] = ()
-    _any_setup = False
-    """Whether it can play episodes that each have a setup of their own."""
     _built_in_wrappers: Sequence[str] = ()
     """The names of the environment's wrappers that the agent applies itself."""
 
     def __init__(self, env: Any) -> None:
-        self.problem = problem_of(env)
+        self.problem = any_problem_of(env)
         self.setup = self.problem.setup
-        if self.problem.draws_setups and not self._any_setup:
-            raise UnavailableError(
-                f"{type(self).__name__.lower()} is made for one setup, and here each episode has its own; "
-                "use an environment with a fixed one."
-            )
 
     @property
     def guarantee(self) -> float | None:
@@ -65,6 +52,48 @@ class Agent(ABC):
 
     def set_random_seed(self, seed: int | None = None) -> None:  # noqa: B027
         """Restart the agent's random draws, if it makes any."""
+
+    def _terms(self, ratio: float) -> Guarantee:
+        """Return what `guarantee` covers."""
+        return Guarantee(ratio)
+
+    def _sizes(self) -> list[int]:
+        """Return the sizes of the observations that it can read."""
+        return [len(self.problem.parts.columns)]
+
+    def _as_batch(self, observation: Any, state: Any, episode_start: Any) -> tuple[Floats, Bools, bool]:
+        """Return the observations as rows, which of them start an episode, and whether there was just one."""
+        observations = np.ascontiguousarray(observation, dtype=np.float64)
+        if observations.ndim > 2 or observations.shape[-1] not in self._sizes():
+            raise InputError(
+                f"expected an observation of {len(self.problem.parts.columns)} numbers, or a batch "
+                f"of them, got shape {observations.shape}."
+            )
+        rows = observations.reshape(-1, observations.shape[-1])
+        starts = np.full(len(rows), state is None)
+        if episode_start is not None:
+            starts |= np.asarray(episode_start, dtype=np.bool_)
+        return rows, starts, observations.ndim == 1
+
+
+class Agent(BaseAgent):
+    """Base of the agents for single units. A subclass writes `act` for a batch and gets `predict`.
+
+    Every observation begins with the basic features, so an agent that reads only those suits any set.
+    """
+
+    problem: Problem
+    setup: Setup
+    _any_setup = False
+    """Whether it can play episodes that each have a setup of their own."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(problem_of(env))
+        if self.problem.draws_setups and not self._any_setup:
+            raise UnavailableError(
+                f"{type(self).__name__.lower()} is made for one setup, and here each episode has its own; "
+                "use an environment with a fixed one."
+            )
 
     def scales(self, observations: Floats) -> Scales:
         """Return the setup and the horizon of each row."""
@@ -90,10 +119,6 @@ class Agent(ABC):
             scaled = np.clip(scaled, -1, 2).astype(self.problem.dtype).astype(np.float64)
         return self.problem.parts.mechanism.sell_from(self.setup, scaled, observations[:, OFFER])
 
-    def _terms(self, ratio: float) -> Guarantee:
-        """Return what `guarantee` covers."""
-        return Guarantee(ratio)
-
     def _periods_gone(self, observations: Floats) -> Ints:
         """Return the observed time, which stops at the nominal horizon."""
         return np.asarray(np.rint(observations[:, TIME] * self.scales(observations).horizon), np.int64)
@@ -102,25 +127,12 @@ class Agent(ABC):
         """Return the keywords with which the class makes this agent again, for `Seller.save`."""
         return {}
 
-    def _as_batch(self, observation: Any, state: Any, episode_start: Any) -> tuple[Floats, Bools, bool]:
-        """Return the observations as rows, which of them start an episode, and whether there was just one."""
-        observations = np.ascontiguousarray(observation, dtype=np.float64)
-        sizes = [
-            len(features.columns) + len(self.problem.parts.briefing.columns) for features in FEATURES.values()
-        ]
-        if observations.ndim > 2 or observations.shape[-1] not in sizes:
-            raise InputError(
-                f"expected an observation of {len(self.problem.parts.columns)} numbers, or a batch "
-                f"of them, got shape {observations.shape}."
-            )
-        rows = observations.reshape(-1, observations.shape[-1])
-        starts = np.full(len(rows), state is None)
-        if episode_start is not None:
-            starts |= np.asarray(episode_start, dtype=np.bool_)
-        return rows, starts, observations.ndim == 1
+    def _sizes(self) -> list[int]:
+        told = len(self.problem.parts.briefing.columns)
+        return [len(features.columns) + told for features in FEATURES.values()]
 
 
-class RandomizedAgent(Agent):
+class Drawing(BaseAgent):
     """An agent with a random generator of its own. `seed` may also be the state of such a generator."""
 
     randomized = True
@@ -140,3 +152,7 @@ class RandomizedAgent(Agent):
 
     def _arguments(self) -> dict[str, Any]:
         return {"seed": self.rng.bit_generator.state}
+
+
+class RandomizedAgent(Drawing, Agent):
+    """Such an agent for single units."""

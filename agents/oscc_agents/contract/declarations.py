@@ -27,11 +27,20 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from oscc_agents.contract.agent import Agent
+from oscc_agents.contract.agent import BaseAgent
 from oscc_agents.contract.guarantee import Guarantee
 from oscc_agents.contract.rounding import after_rounding
-from oscc_gym import InputError, Problem, problem_of
-from oscc_gym.toolkit import Bools, Floats, Footprint, Instances, overlaps, recorded_footprints
+from oscc_gym import InputError
+from oscc_gym.toolkit import (
+    AnyProblem,
+    Bools,
+    Floats,
+    Footprint,
+    Instances,
+    any_problem_of,
+    overlaps,
+    recorded_footprints,
+)
 
 
 class Predictor(Protocol):
@@ -78,16 +87,16 @@ class Declared:
         return [self.agent] if adviser is None else [self.agent, *Declared(adviser).chain]
 
     @property
-    def problem(self) -> Problem | None:
+    def problem(self) -> AnyProblem | None:
         problem = self._read("problem")
-        return problem if isinstance(problem, Problem) else None
+        return problem if isinstance(problem, AnyProblem) else None
 
     @property
     def training_env(self) -> Any:
         """An SB3 model's environment, if it is one of ours."""
         env = self.agent.get_env() if is_sb3_model(self.agent) else None
         try:
-            problem_of(env)
+            any_problem_of(env)
         except (InputError, OSError, EOFError):  # The last two come from closed subprocesses.
             return None
         return env
@@ -136,7 +145,7 @@ class Declared:
             ratio = float(ratio)
         except (TypeError, ValueError):
             raise InputError(f"an agent's guarantee must be a number or None, got {ratio!r:.40}.") from None
-        if isinstance(self.agent, Agent) and _is_ours(self.agent):
+        if isinstance(self.agent, BaseAgent) and _is_ours(self.agent):
             return self.agent._terms(ratio)
         return Guarantee(ratio, proven=False, in_expectation=self.randomized or bool(self.expected_profits))
 
@@ -145,7 +154,7 @@ class Declared:
         if restart:
             restart(seed)
 
-    def check_fits(self, problem: Problem) -> None:
+    def check_fits(self, problem: AnyProblem) -> None:
         """Refuse something that is no agent, or an agent that was made for another problem."""
         if not callable(getattr(self.agent, "predict", None)):
             raise InputError(
@@ -186,10 +195,10 @@ class Declared:
                 "for it on this setup; make it for this environment."
             )
 
-    def warn_of_mismatch(self, problem: Problem) -> None:
+    def warn_of_mismatch(self, problem: AnyProblem) -> None:
         """Name a horizon, or an SB3 model's setup, that is not the problem's. Either may be meant."""
         for link in map(Declared, self.chain):
-            own = link.problem if link.training_env is None else problem_of(link.training_env)
+            own = link.problem if link.training_env is None else any_problem_of(link.training_env)
             if own is None or isinstance(link.agent, Adapter):
                 continue
             if own.setup != problem.setup:
@@ -206,7 +215,7 @@ class Declared:
         for link in map(Declared, self.chain):
             used += getattr(link.agent, "fitted_on", ())
             if link.training_env is not None:
-                used += recorded_footprints(problem_of(link.training_env).arrivals)
+                used += recorded_footprints(any_problem_of(link.training_env).arrivals)
         for role in sorted({each["role"] for each in used if overlaps(each, instances)})[:1]:
             verb = "chosen" if role == "validation" else "fitted"
             if instances.in_time_order:

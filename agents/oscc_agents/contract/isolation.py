@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from oscc_agents.contract.agent import RandomizedAgent
+from oscc_agents.contract.agent import Drawing
 from oscc_agents.contract.declarations import Declared, is_instance, is_sb3_model
 
 _DEPTH, _MOST_ITEMS = 4, 100
@@ -47,7 +47,7 @@ def isolated(agent: Any, seed: int) -> Iterator[None]:
         for thing in _held_by(agent):
             if generator := _as_generator(thing):
                 restore.callback(generator.set, generator.get())
-            elif isinstance(thing, RandomizedAgent):
+            elif isinstance(thing, Drawing):
                 restore.callback(setattr, thing, "rng", thing.rng)
             elif is_sb3_model(thing):
                 # Its `set_random_seed` would reseed the training environment, and that environment's space.

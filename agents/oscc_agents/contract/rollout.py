@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oscc_agents.contract.declarations import Declared, Predictor
-from oscc_gym import InputError, Problem
-from oscc_gym.toolkit import Floats, Market
+from oscc_gym import InputError
+from oscc_gym.toolkit import AnyProblem, Floats, open_market
 
 
 class Session:
@@ -33,14 +33,14 @@ class Session:
 
 
 def play(
-    agent: Predictor, problem: Problem, instances: Sequence[Floats], deterministic: bool = True
+    agent: Predictor, problem: AnyProblem, instances: Sequence[Floats], deterministic: bool = True
 ) -> dict[str, NDArray[Any]]:
     """Play some of a problem's instances side by side.
 
     Returns the last `info` of each, with its number of `buyers` and of the shield's `overrides`.
     """
     rows = np.arange(len(instances))
-    market = Market(problem, len(rows))
+    market = open_market(problem, len(rows))
     market.begin(rows, instances)
     session, declared, observations = Session(agent, deterministic), Declared(agent), market.observe()
     running, overrides = len(rows), np.zeros(len(rows), dtype=np.int64)

@@ -1,13 +1,15 @@
 """What a guarantee loses when the agent sees its offers in float32."""
 
-import numpy as np
+from functools import singledispatch
+from typing import Any
 
-from oscc_gym import Problem
+import numpy as np
 
 _NEGLIGIBLE = 1e-5
 
 
-def after_rounding(problem: Problem, ratio: float) -> float:
+@singledispatch
+def after_rounding(problem: Any, ratio: float) -> float:
     """Return the bound on the true prices, for an agent that keeps `ratio` on the prices that it sees.
 
     An offer p is seen to within ε (p − p_min). On a unit that costs at most p_min, that is a share ε of its

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from oscc_agents.adapters.vector import Moments
 from oscc_agents.learned.archive import Archive
-from oscc_gym import InputError, Problem, Setup
-from oscc_gym.toolkit import Bools, Floats, Footprint, law_of, write_atomically
+from oscc_gym import InputError
+from oscc_gym.toolkit import Bools, Floats, Footprint, law_of, problem_from, write_atomically
 
 WEIGHTS = Archive("weights", 2, "restore it or run `oscc train`")
 
@@ -58,20 +58,13 @@ class Network:
         return first if self.memory is None else len(self.memory[0]) - first
 
     @cached_property
-    def trained_for(self) -> Problem:
+    def trained_for(self) -> Any:
         """The problem that it was trained on, apart from the arrivals."""
-        record = self.problem
-        parts = {
-            name: record[name] for name in ("mechanism", "features", "dtype", "briefing") if name in record
-        }
-        problem = Problem(
-            Setup(**record["setup"]), horizon=record["horizon"], posted=record.get("posted", False), **parts
-        )
-        version = record.get("features_version", 1)
-        if version != problem.parts.features.version:
+        problem, version = problem_from(self.problem), self.problem.get("features_version", 1)
+        if version != problem.features_version:
             raise InputError(
                 f"the weights are for version {version} of the {problem.features} features, and this release "
-                f"has version {problem.parts.features.version}; use the release that they were trained with."
+                f"has version {problem.features_version}; use the release that they were trained with."
             )
         return problem
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from functools import cache
+from functools import cache, singledispatch
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +11,37 @@ from numpy.typing import NDArray
 
 from oscc_agents.adapters.translation import Translator
 from oscc_agents.adapters.vector import from_log_scale
-from oscc_agents.contract.agent import Agent, UnavailableError
+from oscc_agents.contract.agent import Agent, BaseAgent, UnavailableError
 from oscc_agents.learned.network import Network
 from oscc_agents.shield.agent import Shield
 from oscc_gym import problem_of
-from oscc_gym.toolkit import COST_OVER_OFFER, Bools, Floats, as_arrivals, for_fitting
+from oscc_gym.toolkit import (
+    COST_OVER_OFFER,
+    AnyProblem,
+    Bools,
+    Floats,
+    any_problem_of,
+    as_arrivals,
+    for_fitting,
+)
 
 SHIPPED = Path(__file__).parent / "weights"
 GENERALIST = SHIPPED / "generalist.safetensors"
+
+
+def check_trained_for(problem: AnyProblem, trained: AnyProblem, source: str) -> None:
+    """Refuse weights for another setup, and name another horizon."""
+    if trained.setup != problem.setup:
+        raise UnavailableError(
+            f"{source} was trained for another setup ({trained.setup}), not {problem.setup}; "
+            "use that setup, or run `oscc train` on this one."
+        )
+    if trained.horizon != problem.horizon:
+        warnings.warn(
+            f"{source} was trained for a horizon of {trained.horizon}, not {problem.horizon}, "
+            "so it will misjudge the time left.",
+            stacklevel=3,
+        )
 
 
 class Learned(Agent):
@@ -29,12 +52,8 @@ class Learned(Agent):
     def __init__(self, env: Any, network: Network, source: str = "the policy") -> None:
         super().__init__(env)
         trained = network.trained_for
-        is_general = network.training.get("any_setup", False)
-        if trained.setup != self.setup and not is_general:
-            raise UnavailableError(
-                f"{source} was trained for another setup ({trained.setup}), not {self.setup}; "
-                "use that setup, or run `oscc train` on this one."
-            )
+        if not network.training.get("any_setup", False):
+            check_trained_for(self.problem, trained, source)
         if trained.mechanism != self.problem.mechanism:
             raise UnavailableError(
                 f"{source} was trained to {trained.parts.mechanism.task}; "
@@ -43,12 +62,6 @@ class Learned(Agent):
         if trained.briefing not in ("none", self.problem.briefing):
             raise UnavailableError(
                 f"{source} needs to be told the {trained.briefing}; use its own environment."
-            )
-        if trained.horizon != self.problem.horizon and not is_general:
-            warnings.warn(
-                f"{source} was trained for a horizon of {trained.horizon}, not {self.problem.horizon}, "
-                "so it will misjudge the time left.",
-                stacklevel=2,
             )
         self.fitted_on = network.fitted_on
         self.network = network
@@ -73,13 +86,18 @@ class Learned(Agent):
         return {"network": self.network}
 
 
-def as_agent(network: Network, env: Any, source: str = "the policy") -> Agent:
+@singledispatch
+def learned_for(problem: AnyProblem, network: Network, source: str) -> BaseAgent:
+    return Learned(problem, network, source)
+
+
+def as_agent(network: Network, env: Any, source: str = "the policy") -> Any:
     """Return the network as an agent, behind the shield if it was trained behind one."""
-    agent, ratio = Learned(env, network, source), network.training.get("shield_ratio")
+    agent, ratio = learned_for(any_problem_of(env), network, source), network.training.get("shield_ratio")
     return agent if ratio is None else Shield(agent, env, ratio, network.training.get("deadline"))
 
 
-def load(path: str | os.PathLike[str], env: Any = None) -> Agent:
+def load(path: str | os.PathLike[str], env: Any = None) -> Any:
     """Return the agent in a weights file; without `env`, for the setup and horizon it was trained on."""
     network = Network.load(path)
     return as_agent(network, network.trained_for if env is None else env, str(path))

@@ -15,7 +15,7 @@ from oscc_agents.seller.desk import Desk
 from oscc_agents.seller.state_file import StateFile
 from oscc_agents.shield.agent import for_raw_play
 from oscc_agents.shield.plan import with_deadline
-from oscc_gym import InputError, Setup
+from oscc_gym import InputError, Setup, problem_of
 from oscc_gym.toolkit import finite_number, write_atomically
 
 
@@ -49,6 +49,7 @@ class Seller:
         problem = stack.problem if stack else problem
         if problem is None:
             raise InputError("this agent does not know its setup; pass one, as in Seller(agent, setup).")
+        problem = problem_of(problem)
         if problem.parts.briefing.columns:
             raise InputError(
                 f"a live seller is given no {problem.briefing}; pass a Setup, and an agent made for it."

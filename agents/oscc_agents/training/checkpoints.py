@@ -4,18 +4,18 @@ import os
 from dataclasses import dataclass, replace
 from typing import Any
 
-from oscc_agents.contract.agent import Agent
+from oscc_agents.contract.agent import BaseAgent
 from oscc_agents.contract.rollout import play
 from oscc_agents.learned.network import Network
 from oscc_agents.learned.policy import as_agent
-from oscc_gym.toolkit import ValidationInstances
+from oscc_gym.toolkit import ValidationInstances, scores_of
 
 
 @dataclass(frozen=True, eq=False)
 class Trained:
     """The outcome of a training run."""
 
-    agent: Agent
+    agent: BaseAgent
     """The best checkpoint, on NumPy alone."""
     network: Network
     """Its weights. `network.training` has the settings, and `curve`: [steps, validation score] pairs."""
@@ -46,7 +46,9 @@ class Checkpoints:
     def offer(self, network: Network, steps: int) -> float:
         """Score a checkpoint, and keep it if none was better."""
         agent = as_agent(replace(network, training=self._settings), self._problem)
-        score = float(play(agent, self._problem, self._instances)["score"].mean())
+        outcomes = play(agent, self._problem, self._instances)
+        optima = self._problem.exact_optima(self._instances, outcomes["offline_optimum"])
+        score = float(scores_of(outcomes["profit"], optima).mean())
         self._curve.append((steps, score))
         if self._best is None or score >= self._best[0]:
             self._best = score, steps, network

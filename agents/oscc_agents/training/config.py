@@ -6,8 +6,14 @@ from typing import Any, NamedTuple
 from gymnasium.spaces import Box, Discrete
 
 from oscc_agents.contract.agent import UnavailableError
-from oscc_gym import Problem
-from oscc_gym.toolkit import BASIC_SIZE, FEATURES, REWARDS, unknown_name, whole_number
+from oscc_gym.toolkit import (
+    BASIC_SIZE,
+    FEATURES,
+    REWARDS,
+    AnyProblem,
+    unknown_name,
+    whole_number,
+)
 
 
 class Recipe(NamedTuple):
@@ -145,11 +151,11 @@ class TrainConfig:
             raise unknown_name("training setting", unknown[0], names)
         return replace(self, **settings)
 
-    def is_cautious(self, problem: Problem) -> bool:
+    def is_cautious(self, problem: AnyProblem) -> bool:
         """Tell whether this run takes PPO's smaller steps, with each episode's return scaled to about 1."""
         return self.algo == "ppo" and self.reward not in (None, "regret") and problem.parts.buyers.in_advance
 
-    def resolved(self, problem: Problem) -> "TrainConfig":
+    def resolved(self, problem: AnyProblem) -> "TrainConfig":
         """Return these settings, checked and with every default filled in."""
         if self.algo not in RECIPES:
             raise unknown_name("algorithm", self.algo, RECIPES)

@@ -30,8 +30,7 @@ from oscc_agents.training import tuning
 from oscc_agents.training.checkpoints import Checkpoints, Trained
 from oscc_agents.training.config import TrainConfig
 from oscc_agents.training.scaling import input_scaling, reward_scale
-from oscc_gym import Problem
-from oscc_gym.toolkit import TrainingInstances, ValidationInstances, footprint
+from oscc_gym.toolkit import AnyProblem, TrainingInstances, ValidationInstances, footprint
 
 _WIDE = 20
 """Over this p_max / p_min, posted prices are learned on a logarithmic scale."""
@@ -145,7 +144,7 @@ def _build_model(
         # First episodes of unequal length, so that every rollout sees early and late buyers alike.
         first = next(training.prices())
         cuts = np.linspace(1, len(first), config.num_envs).astype(int)
-        envs.set_options([{"prices": first[:cut]} for cut in cuts])
+        envs.set_options([{problem.script_name: first[:cut]} for cut in cuts])
     return model
 
 
@@ -162,7 +161,7 @@ class _Validate(BaseCallback):
     """Offers a checkpoint at even intervals and at the end, and reports progress."""
 
     def __init__(
-        self, problem: Problem, checkpoints: Checkpoints, steps: int, count: int, progress: Progress | None
+        self, problem: AnyProblem, checkpoints: Checkpoints, steps: int, count: int, progress: Progress | None
     ) -> None:
         super().__init__()
         self._problem, self._checkpoints, self._progress = problem, checkpoints, progress

@@ -1,5 +1,6 @@
 """Bringing inputs and rewards to a size that a small network learns from quickly."""
 
+from functools import singledispatch
 from itertools import islice
 from typing import Any
 
@@ -7,9 +8,8 @@ import numpy as np
 
 from oscc_agents.baselines.each_setup import each_static
 from oscc_agents.baselines.static import Static
-from oscc_agents.contract.agent import Agent
+from oscc_agents.contract.agent import BaseAgent
 from oscc_agents.contract.rollout import play
-from oscc_gym import theory
 from oscc_gym.toolkit import (
     BASIC_SIZE,
     NEXT_COST,
@@ -29,6 +29,11 @@ _FLOOR = 0.02
 _FURTHER_FLOOR = 0.25
 
 
+@singledispatch
+def fixed_price_seller(problem: Any, episodes: int) -> BaseAgent:
+    return each_static(problem) if problem.draws_setups else Static(problem, episodes=episodes)
+
+
 def input_scaling(training: TrainingInstances) -> dict[str, Any]:
     """Return the centre and the matrix for `Centred`.
 
@@ -45,9 +50,7 @@ def input_scaling(training: TrainingInstances) -> dict[str, Any]:
     gain[RECENT, RECENT] = 2
     if problem.parts.buyers.in_advance:
         instances = list(islice(training, max(_MOST_BUYERS // problem.horizon, 2)))
-        recorder = _Recorder(
-            each_static(problem) if problem.draws_setups else Static(problem, episodes=len(instances))
-        )
+        recorder = _Recorder(fixed_price_seller(problem, len(instances)))
         play(recorder, problem, instances)
         seen = np.concatenate(recorder.seen)
         variances, axes = np.linalg.eigh(np.cov(seen[:, _PROGRESS].T))
@@ -65,14 +68,14 @@ def reward_scale(training: TrainingInstances, per_episode: bool) -> float:
         return 1 / setup.price_width if parts.reward.in_money else 1.0
     if training.problem.draws_setups:  # No unit of money suits all the episodes.
         return 1 / setup.price_width if parts.reward.in_money else 1.0 if per_episode else setup.k / 10
-    optimum = float(np.mean([theory.offline_optimum(setup, prices) for prices in training.prices()]))
+    optimum = float(np.mean([training.problem.optimum_of(script) for script in training.prices()]))
     best_return = optimum if parts.reward.in_money else 1.0
     wanted = optimum / setup.price_width if parts.reward.dense and not per_episode else 1.0
     return wanted / best_return
 
 
 class _Recorder:
-    def __init__(self, agent: Agent) -> None:
+    def __init__(self, agent: BaseAgent) -> None:
         self._agent = agent
         self.seen: list[Floats] = []
 

@@ -9,12 +9,13 @@ import numpy as np
 from oscc_agents.learned.network import Network
 from oscc_agents.learned.policy import GENERALIST
 from oscc_agents.training.config import TrainConfig
-from oscc_gym import InputError, Problem
+from oscc_gym import InputError
+from oscc_gym.toolkit import AnyProblem
 
 _STEPS, _HYPERPARAMETERS = 1_000_000, {"learning_rate": 3e-4, "gae_lambda": 0.9}
 
 
-def starting_point(config: TrainConfig, problem: Problem) -> tuple[Network | None, TrainConfig]:
+def starting_point(config: TrainConfig, problem: AnyProblem) -> tuple[Network | None, TrainConfig]:
     """Return the weights that `config.start` names, and the settings that suit them."""
     if config.start is None:
         return None, config
@@ -36,6 +37,10 @@ def starting_point(config: TrainConfig, problem: Problem) -> tuple[Network | Non
         )
     if trained.briefing not in ("none", problem.briefing):
         raise InputError(f"{config.start} needs to be told the {trained.briefing}; use its own environment.")
+    if type(trained) is not type(problem) or not _reads(trained, problem.replace(features=trained.features)):
+        raise InputError(
+            f"{config.start} was trained on other observations, for {trained.description}; train without it."
+        )
     tuned = _HYPERPARAMETERS | config.hyperparameters
     changes: dict[str, Any] = {
         "features": trained.features,
@@ -43,6 +48,11 @@ def starting_point(config: TrainConfig, problem: Problem) -> tuple[Network | Non
         "steps": config.steps or _STEPS,
     }
     return network, replace(config, start=Path(config.start).name, hyperparameters=tuned, **changes)
+
+
+def _reads(trained: AnyProblem, problem: AnyProblem) -> bool:
+    """Tell whether the problem's observations begin with those that were trained on."""
+    return list(trained.parts.columns) == list(problem.parts.columns)[: len(trained.parts.columns)]
 
 
 def policy_arguments(network: Network, size: int) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from oscc_agents.toolkit import isolated
 from oscc_bench.auditing.candidates import padded
 from oscc_bench.auditing.memory import Trials, trials_for
 from oscc_bench.scoring.preparation import Player
-from oscc_gym import Problem, Setup
+from oscc_gym import Problem, Setup, problem_of
 from oscc_gym.toolkit import Bools, Floats, Ledger, TestInstances
 
 FINE, COARSE = 22, 11
@@ -106,7 +106,7 @@ def acceptance_boundary(agent: Any, env: Any, seed: int = 0) -> tuple[Floats, Fl
     adaptive adversary, it is that of a seller to whom each unit is sold as cheaply as possible.
     """
     player = Player.of(agent, env)
-    agent, problem = player.raw_agent(), one_setup(player.stack.problem)
+    agent, problem = player.raw_agent(), one_setup(problem_of(player.stack.problem))
     with isolated(agent, seed):
         return _boundary(trials_for(agent, problem, True)(agent, True), problem, seed)
 

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,24 @@ from oscc_bench.auditing.candidates import Candidate, Search
 from oscc_bench.auditing.memory import Trials, trials_for
 from oscc_bench.auditing.mutation import mutate
 from oscc_bench.scoring import claims
-from oscc_bench.scoring.evaluation import score
+from oscc_bench.scoring.evaluation import Progress, score
 from oscc_bench.scoring.preparation import Player
-from oscc_gym import Problem, Setup, theory
+from oscc_gym import theory
 from oscc_gym.arrivals import Trace
-from oscc_gym.toolkit import Bools, Floats, TestInstances, TrainingInstances, whole_number, write_atomically
+from oscc_gym.toolkit import (
+    AnyProblem,
+    Bools,
+    Floats,
+    Ints,
+    TestInstances,
+    TrainingInstances,
+    whole_number,
+    write_atomically,
+)
 
 DEFAULT_BUDGET = 3_000_000
-_SEARCH_DRAWS, _CHECK_DRAWS, _FRESH_DRAWS = 16, 64, 1000
-_SAMPLING_ERROR = 1.25
+SEARCH_DRAWS, _CHECK_DRAWS, _FRESH_DRAWS = 16, 64, 1000
+SAMPLING_ERROR = 1.25
 """How far a ratio from fresh draws must pass a claimed guarantee to refute it."""
 _GENERATION, _PATIENCE = 48, 30
 
@@ -47,10 +57,19 @@ class Audit:
     randomized: bool
     decisions: int
     """The part of the budget that was used."""
-    setup: Setup
+    setup: Any
     guarantee_status: str | None = None
     """`proven`; `claimed` by an agent of your own; or `broken` by `prices`."""
     guarantee_scope: str | None = None
+
+    def witnesses(self) -> dict[str, Any]:
+        """Return the worst sequences, by name."""
+        return {"prices": self.prices, "nominal_prices": self.nominal_prices}
+
+    def runs(self) -> list[list[Any]]:
+        """Return the worst sequence as runs of [price, sold, count], since most of it is floods."""
+        firsts, counts = runs_in(np.column_stack([self.prices, self.sales]))
+        return [[self.prices[t], int(self.sales[t]), count] for t, count in zip(firsts, counts, strict=True)]
 
     def save_csv(self, path: str | os.PathLike[str], *, nominal: bool = False) -> None:
         """Write a witness with every digit, so that `read_prices` gives it back exactly."""
@@ -61,7 +80,14 @@ class Audit:
         """Draw the witness, with the sales and the marginal cost."""
         from oscc_bench.display import plots
 
-        plots.save(plots.witness(self.setup, self.prices, self.sales, self.ratio), path)
+        plots.save(
+            plots.witness(self.setup, self.prices, self.sales, self._costs(), self.ratio, self.optimal_ratio),
+            path,
+        )
+
+    def _costs(self) -> Floats:
+        """Return what a unit would have cost at each buyer."""
+        return np.asarray(np.append(self.setup.marginal_costs, np.nan)[np.cumsum(self.sales) - self.sales])
 
     def __repr__(self) -> str:
         return (
@@ -70,7 +96,13 @@ class Audit:
         )
 
 
-def least_budget(problem: Problem, draws: int = _SEARCH_DRAWS) -> int:
+def runs_in(rows: Floats) -> tuple[Ints, Ints]:
+    """Return where each run of equal rows starts, and its length."""
+    firsts = np.flatnonzero(np.append(True, np.diff(rows, axis=0).any(axis=1)))
+    return firsts, np.diff(firsts, append=len(rows))
+
+
+def least_budget(problem: AnyProblem, draws: int = SEARCH_DRAWS) -> int:
     """Return the budget whose first quarter pays for one sequence of the nominal length."""
     return 4 * draws * problem.horizon
 
@@ -82,7 +114,7 @@ def audit(
     seed: int = 0,
     *,
     deterministic: bool = True,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Audit:
     """Search for the sequence with the highest ratio, using nothing of the agent but `predict`.
 
@@ -99,12 +131,20 @@ def audit(
         progress: Called with the decisions used and the budget.
     """
     player = Player.of(agent, env, deterministic)
-    problem, raw = probing.one_setup(player.stack.problem), player.raw_agent()
-    rng = np.random.default_rng(whole_number("seed", seed, 2**31 - 2, least=0))
+    return attack(
+        player.stack.problem, player, budget, whole_number("seed", seed, 2**31 - 2, least=0), progress
+    )
+
+
+@singledispatch
+def attack(problem: Any, player: Player, budget: int, seed: int, progress: Progress | None) -> Audit:
+    """`audit` for an agent that is ready. Each family of problems has its own search."""
+    problem, raw, deterministic = probing.one_setup(problem), player.raw_agent(), player.deterministic
+    rng = np.random.default_rng(seed)
     bare = Player(raw, Stack(problem.replace(arrivals="random")), deterministic)
-    trials = list(TrainingInstances(bare.stack.problem, 0, _SEARCH_DRAWS))
+    trials = list(TrainingInstances(bare.stack.problem, 0, SEARCH_DRAWS))
     randomized = bare.plays_at_random(trials)
-    draws = _SEARCH_DRAWS if randomized else 1
+    draws = SEARCH_DRAWS if randomized else 1
     exact = randomized and _expectations_hold(bare, trials)
     budget = whole_number("budget", budget, least=least_budget(problem, 1 if exact else draws))
     search = Search(raw, problem, budget, None if exact else draws, deterministic)
@@ -127,7 +167,7 @@ def audit(
         sales = np.concatenate([replay.offer(price) for price in worst.prices[:, None]])
     guarantee = player.guarantee
     if guarantee:
-        noise = _SAMPLING_ERROR if randomized and not exact else 1.0
+        noise = SAMPLING_ERROR if randomized and not exact else 1.0
         guarantee = claims.refuted(guarantee, ratio / noise, "the sequence that the audit found")
     return Audit(
         ratio=ratio,

@@ -1,7 +1,7 @@
 """`oscc audit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,7 +12,6 @@ from oscc_bench.display.text import figure
 if TYPE_CHECKING:
     from oscc_agents.toolkit import Blueprint
     from oscc_bench.auditing import Audit
-    from oscc_gym import Problem
 
 _REPORTED = (
     "ratio",
@@ -24,8 +23,6 @@ _REPORTED = (
     "randomized",
     "method",
     "decisions",
-    "prices",
-    "nominal_prices",
 )
 
 
@@ -82,13 +79,14 @@ def audit(
         show_json(
             {"agent": agent, "setup": target.setup.to_dict()}
             | {name: getattr(found, name) for name in _REPORTED}
+            | found.witnesses()
         )
     else:
         _show(agent, found)
 
 
-def _problem_for(blueprint: "Blueprint", options: ProblemOptions) -> "Problem":
-    from oscc_bench.cli.loading import load_problem
+def _problem_for(blueprint: "Blueprint", options: ProblemOptions) -> Any:
+    from oscc_bench.cli.families import load_problem
 
     if blueprint.network and not any(map(given, vars(options).values())):
         return blueprint.network.trained_for

@@ -11,9 +11,6 @@ from oscc_bench.display.text import figure
 if TYPE_CHECKING:
     from oscc_bench.cli.loading import Loaded
 
-_DEFAULT_AGENTS = (
-    "tos shield:ppo ppo recurrent generalist bayes sampling resolve randomized static greedy random"
-)
 _SELDOM_FIT = ("recurrent", "sampling")
 
 
@@ -33,7 +30,8 @@ def compare(
 ) -> None:
     """Score agents on the same instances, beside the provable limits."""
     from oscc_agents.toolkit import Declared
-    from oscc_bench.cli.loading import load_problem, note_unused_pickle, running
+    from oscc_bench.cli.families import load_problem
+    from oscc_bench.cli.loading import note_unused_pickle, running
     from oscc_bench.scoring.bounds import limits
     from oscc_bench.scoring.evaluation import MAX_EPISODES, score
     from oscc_bench.scoring.preparation import Player
@@ -83,7 +81,7 @@ def compare(
     else:
         fixed_setup = f"{setup}, horizon {loaded.test.horizon}"
         say(f"{loaded.source}: {'a new setup in each episode' if loaded.test.draws_setups else fixed_setup}")
-        _show(outcome, loaded.test.parts.mechanism.earns_offer)
+        _show(outcome, loaded.test)
 
 
 def _make_agents(
@@ -92,6 +90,7 @@ def _make_agents(
     """Return the agents, and why any default one was left out."""
     from oscc_agents import UnavailableError, make
     from oscc_agents.toolkit import split_label
+    from oscc_bench.cli.families import family_of
     from oscc_bench.cli.loading import running
     from oscc_gym import InputError
     from oscc_gym.envs import SellingEnv
@@ -99,7 +98,7 @@ def _make_agents(
     if names == []:
         raise InputError("--agents names no agent; write them as in --agents tos,greedy.")
     made, left_out = {}, {}
-    for name, agent in map(split_label, dict.fromkeys(names or _DEFAULT_AGENTS.split())):
+    for name, agent in map(split_label, dict.fromkeys(names or family_of(loaded.test).agents.split())):
         if name in made:
             raise InputError(f"two agents are called {name!r}; give each its own name.")
         try:
@@ -115,16 +114,13 @@ def _make_agents(
     return made, left_out
 
 
-def _show(outcome: dict[str, Any], attainable: bool) -> None:
+def _show(outcome: dict[str, Any], problem: Any) -> None:
+    from oscc_bench.cli.families import family_of
+
     results = outcome["results"]
     episodes = max(result["episodes"] for result in results)
     say(f"{episodes:,} {'instances' if episodes > 1 else 'instance'}.")
-    if outcome["optimal_ratio"]:
-        say(
-            f"{'Best possible worst case:' if attainable else 'No guarantee is known, and none could beat'} "
-            f"α* = {figure(outcome['optimal_ratio'], 4)}, or α_R = {figure(outcome['randomized_ratio'], 4)} "
-            "if randomized."
-        )
+    family_of(problem).say_limits(problem)
     say()
     digits = 0 if results[0]["mean_optimum"] >= 10_000 else 3
     rows = [

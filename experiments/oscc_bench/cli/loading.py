@@ -14,16 +14,16 @@ from oscc_agents.toolkit import import_function, module_of
 from oscc_bench.cli.options import ColumnOptions, NumberOptions, ProblemOptions, SetupOptions, given
 from oscc_bench.cli.output import no_effect, note
 from oscc_bench.runs.environments import make_problem
-from oscc_gym import InputError, Problem, Setup, cut_episodes, read_history
+from oscc_gym import InputError, Setup, cut_episodes, read_history
 from oscc_gym.prices import History
 from oscc_gym.toolkit import NAMED_COSTS
 
 
 @dataclass(frozen=True)
 class Loaded:
-    train: Problem
+    train: Any
     """What agents are fitted on."""
-    test: Problem
+    test: Any
     source: str
     """Where the buyers come from, in words."""
     in_sample: bool = False
@@ -75,16 +75,20 @@ def _read_costs(path: str, column: str | None, numbers: dict[str, Any], shared: 
     return history.prices
 
 
-def read_file(path: Path, columns: ColumnOptions, numbers: NumberOptions) -> History:
+def column_arguments(columns: ColumnOptions) -> dict[str, Any]:
     where: dict[str, list[str]] = {}
     for name, equals, value in (text.partition("=") for text in columns.where or ()):
         if not equals:
             raise InputError(f"--where {name} has no value; write it as in --where node=NORTH.")
         where.setdefault(name, []).append(value)
-    return read_history(path, where=where, **given(replace(columns, where=None)), **given(numbers))
+    return given(columns) | ({"where": where} if where else {})
 
 
-def load_problem(options: ProblemOptions, *, only_training: bool = False) -> Loaded:
+def read_file(path: Path, columns: ColumnOptions, numbers: NumberOptions) -> History:
+    return read_history(path, **column_arguments(columns), **given(numbers))
+
+
+def load_single_units(options: ProblemOptions, *, only_training: bool = False) -> Loaded:
     market, env = options.market, options.market.env or "OSCC/Random-v0"
     reading = given(options.numbers) | ({"skip_invalid": True} if options.columns.skip_invalid else {})
     arguments = setup_arguments(options.setup, reading, shared=market.prices is not None)
@@ -136,7 +140,7 @@ def note_unused_pickle(allow_pickle: bool, agents: Sequence[str]) -> None:
 
 def note_unused_arrivals(options: ProblemOptions, reason: str) -> None:
     """For commands that take from `--env` only the setup and the mechanism."""
-    if not options.market.env or options.market.prices:
+    if not options.market.env or options.market.prices or given(options.orders):
         return
     named, plain = make_problem(options.market.env).describe(), make_problem("random").describe()
     if named != plain and named | {"arrivals": plain["arrivals"]} == plain:

@@ -54,6 +54,25 @@ class MarketOptions:
 
 
 @dataclass(frozen=True)
+class OrderOptions:
+    """For Bulk and Bundles."""
+
+    resource: Annotated[
+        list[str] | None,
+        Option(help="Bundles: a resource, as in gpu=20:quadratic:2 for NAME=K:COST. Repeatable."),
+    ] = None
+    max_quantity: Annotated[
+        int | None, Option(help="Bulk and Bundles: the most of one resource in an order.")
+    ] = None
+    max_size: Annotated[int | None, Option(help="Bundles: the most units in an order in all.")] = None
+    arrivals: Annotated[str | None, Option(help="Bulk and Bundles: random, shifting or staircase.")] = None
+    orders: Annotated[Path | None, Option(help="A file of recorded orders, in place of generated ones.")] = (
+        None
+    )
+    network: Annotated[Path | None, Option(help="An airline problem in Topaloglu's format.")] = None
+
+
+@dataclass(frozen=True)
 class NumberOptions:
     """How any file is read."""
 
@@ -87,6 +106,7 @@ class ProblemOptions:
     market: MarketOptions
     columns: ColumnOptions
     numbers: NumberOptions
+    orders: OrderOptions
 
 
 def with_groups(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def run(
-    suite: Annotated[str, Argument(help="v2, real, v1, quick, or a TOML file.")],
+    suite: Annotated[str, Argument(help="v2, real, bundles, v1, quick, or a TOML file.")],
     agents: Annotated[
         list[str] | None,
         Option(

@@ -48,8 +48,9 @@ def train(
     import oscc_agents
     import oscc_bench
     from oscc_bench.auditing.probing import one_setup
-    from oscc_bench.cli.loading import load_problem, note_unused_arrivals
-    from oscc_gym import InputError
+    from oscc_bench.cli.families import load_problem
+    from oscc_bench.cli.loading import note_unused_arrivals
+    from oscc_gym import InputError, problem_of
 
     _check_outputs(out, force, plot, tensorboard)
     if algo == "worst-case" and (
@@ -60,13 +61,13 @@ def train(
         )
     loaded = load_problem(problem, only_training=True)
     if plot:
-        one_setup(loaded.train)
+        one_setup(problem_of(loaded.train))
     if algo == "worst-case":
         note_unused_arrivals(problem, "worst-case training makes its own buyers")
         if problem.market.features:
             no_effect("features", "a worst-case policy sees only the offer and its sales")
     elif loaded.in_sample:
-        note("training on the whole history leaves no later prices to test on; pass --split.")
+        note("training on the whole history leaves no later part to test on; pass --split.")
     with progress() as update:
 
         def report(done: int, total: int, score: float) -> None:

@@ -17,6 +17,7 @@ from matplotlib.rcsetup import cycler
 from oscc_bench.display.text import figure as number
 from oscc_bench.display.text import printable
 from oscc_gym import Setup, theory
+from oscc_gym.bundles import OrderSetup, order_threshold
 from oscc_gym.toolkit import Bools, Floats, check_writable, unknown_name, write_atomically
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#8c9196"
@@ -131,11 +132,26 @@ def threshold(setup: Setup) -> Figure:
 
 
 @styled()
-def witness(setup: Setup, prices: Floats, sales: Bools, ratio: float) -> Figure:
+def unit_prices(setup: OrderSetup) -> Figure:
+    """Draw each resource's price in the threshold for orders, until it closes."""
+    picture, found = Figure((6.4, 4)), order_threshold(setup)
+    axes = picture.subplots()
+    for name, prices in zip(setup.resources, found.prices, strict=True):
+        sold = thinned(int(np.isfinite(prices).sum()))
+        axes.plot(sold, prices[sold], marker="o" if len(sold) <= 30 else "", markersize=4, label=name)
+    for price in (setup.p_min, setup.p_max):
+        axes.axhline(price, color=GREY, linewidth=0.7, linestyle=":")
+    axes.set(xlabel="units sold", ylabel="price of a unit")
+    axes.set_title(f"The threshold for orders: proven ratio {number(found.ratio, 4, 'none')}")
+    legend_below(picture, axes, 4)
+    return picture
+
+
+@styled()
+def witness(setup: Any, prices: Floats, sales: Bools, costs: Floats, ratio: float, optimal: float) -> Figure:
     picture = Figure((6.4, 4))
-    axes, optimal = picture.subplots(), theory.optimal_threshold(setup).ratio
+    axes = picture.subplots()
     draw_sequence(axes, prices, sales)
-    costs = np.append(setup.marginal_costs, np.nan)[np.cumsum(sales) - sales]
     buyers = thinned(len(costs))
     axes.plot(buyers + 1, costs[buyers], color=ORANGE, drawstyle="steps-mid", label="marginal cost")
     axes.set(xlabel="buyer", ylabel="price", ylim=(0, 1.08 * setup.p_max))

@@ -31,6 +31,14 @@ def printable(text: object) -> str:
     return re.sub(pattern, lambda found: ascii(found[0])[1:-1], str(text))
 
 
+def as_csv_text(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    if not isinstance(value, str):
+        return value
+    is_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{printable(value)}" if is_formula else printable(value)
+
+
 def figure(value: float | str | None, digits: int = 3, missing: str = "–") -> str:
     """Return a number for a table."""
     if value is None:

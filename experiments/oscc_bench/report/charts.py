@@ -178,7 +178,7 @@ def witnesses(results: Results, task: str) -> Figure | None:
     picture = Figure((_SIZE[0], max(1.1 * count + 0.7, 2)))
     grid = picture.subplots(count, 3, sharey=True, squeeze=False).ravel()
     for axes, (agent, audit) in zip(grid, audits, strict=False):
-        prices, sales, buyers = zip(*audit["witness"], strict=True)
+        prices, sales, buyers, *_ = zip(*audit["witness"], strict=True)
         plots.draw_sequence(axes, np.repeat(prices, buyers), np.repeat(sales, buyers) == 1, most=60)
         axes.set_title(f"{plots.label(agent, 16)}: {number(audit['ratio'], 2)}", fontsize=7)
         axes.set_ylim(0, 1.1 * results.tasks[task]["setup"]["p_max"])

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from oscc_bench.display.text import figure, printable
+from oscc_bench.display.text import as_csv_text, figure, printable
 from oscc_bench.scoring.statistics import Estimate
 
 _LATEX = {
@@ -66,21 +66,13 @@ def to_csv(table: Table) -> str:
     names = []
     for column, wide in zip(table.columns, spread, strict=True):
         names += [column.key, f"{column.key}_low", f"{column.key}_high"] if wide else [column.key]
-    writer.writerow(map(_inert, names))
+    writer.writerow(map(as_csv_text, names))
     for row in table.rows:
         cells: list[Any] = []
         for value, wide in zip(row, spread, strict=True):
             cells += (value or [None] * 3) if wide else [value]
-        writer.writerow(map(_inert, cells))
+        writer.writerow(map(as_csv_text, cells))
     return file.getvalue()
-
-
-def _inert(value: Any) -> Any:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    if not isinstance(value, str):
-        return value
-    is_formula = value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{printable(value)}" if is_formula else printable(value)
 
 
 def to_markdown(table: Table) -> str:

@@ -9,7 +9,7 @@ from oscc_bench.report import charts, tables
 from oscc_bench.report.answer import answer
 from oscc_bench.report.formats import Table
 from oscc_bench.report.results import Results
-from oscc_gym import Setup
+from oscc_gym.toolkit import problem_from
 
 _TASK_CHARTS = {
     "Mean ratio against audited worst case": charts.average_against_worst,
@@ -23,7 +23,7 @@ def to_html(results: Results, summaries: dict[str, Table], overview: Figure) -> 
     tasks = [
         {
             **task,
-            "setup": Setup(**task["setup"]),
+            "setup": problem_from(task).setup,
             "table": tables.details(results, name),
             "charts": {text: chart for text, draw in _TASK_CHARTS.items() if (chart := draw(results, name))},
             "absent": {

@@ -155,11 +155,15 @@ def records(results: Results) -> dict[str, Table]:
         for run in cell["audit"]["witness"]
     ]
     keys = "task", "agent", "seed"
+    width = max(map(len, witnesses), default=6)  # Only orders have quantities.
+    witnesses = [row + [None] * (width - len(row)) for row in witnesses]
     return {
         "seeds": Table(
             "", list(map(Column, (*keys, *names, "audited_ratio", "training_seconds", "weights"))), seeds
         ),
-        "witnesses": Table("", list(map(Column, (*keys, "price", "sold", "buyers"))), witnesses),
+        "witnesses": Table(
+            "", list(map(Column, (*keys, "price", "sold", "buyers", "quantities")[:width])), witnesses
+        ),
     }
 
 

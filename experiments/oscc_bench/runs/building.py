@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from oscc_agents.toolkit import Blueprint, isolated, module_of, resolve_adviser
 from oscc_bench.runs.jobs import Failure, Job, recording_warnings
 from oscc_bench.runs.packing import pack
-from oscc_gym import InputError, Problem
+from oscc_gym import InputError
 from oscc_gym.envs import SellingEnv
-from oscc_gym.toolkit import for_fitting
+from oscc_gym.toolkit import AnyProblem, for_fitting
 
 
 class Built(NamedTuple):
@@ -23,7 +23,7 @@ class Built(NamedTuple):
 class BuildJob(Job):
     adviser: str
     allow_pickle: bool
-    problems: Sequence[Problem]
+    problems: Sequence[AnyProblem]
     seeds: Sequence[int]
 
     @property
@@ -47,7 +47,7 @@ class BuildJob(Job):
         return [{seed: _build(adviser, problem, seed) for seed in seeds} for problem in self.problems]
 
 
-def _build(adviser: Blueprint, problem: Problem, seed: int | None) -> Built | Failure:
+def _build(adviser: Blueprint, problem: AnyProblem, seed: int | None) -> Built | Failure:
     try:
         with recording_warnings() as messages, isolated(None, seed or 0):
             packed = pack(adviser.make(SellingEnv(for_fitting(problem)), seed), problem, adviser.module)

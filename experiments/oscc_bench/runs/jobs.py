@@ -7,7 +7,7 @@ import traceback
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
@@ -20,7 +20,7 @@ from oscc_agents.toolkit import Blueprint, resolve
 from oscc_bench.auditing import Audit, acceptance_boundary, audit
 from oscc_bench.auditing.search import least_budget
 from oscc_bench.scoring.evaluation import evaluate
-from oscc_gym import Problem
+from oscc_gym.toolkit import AnyProblem, scores_of
 
 _ONE_AT_A_TIME = threading.Lock()
 """Torch and SB3 seed the whole process, so two jobs in one worker's threads would disturb each other."""
@@ -61,7 +61,7 @@ class Job(ABC):
 
 @dataclass(frozen=True, eq=False)
 class TrainJob(Job):
-    problem: Problem
+    problem: AnyProblem
     config: TrainConfig
 
     def work(self) -> tuple[bytes, float]:
@@ -73,7 +73,7 @@ class TrainJob(Job):
 
 @dataclass(frozen=True, eq=False)
 class CellJob(Job):
-    problem: Problem
+    problem: AnyProblem
     blueprint: Blueprint
     """A built-in agent, weights, or a packed agent: nothing that needs this machine's disk."""
     seed: int | None
@@ -99,7 +99,7 @@ class CellJob(Job):
         evaluation = evaluate(self._make(), self.problem, self.episodes, self.test_seed)
         result: dict[str, Any] = {
             "summary": evaluation.summary(),
-            "scores": [float(f"{score:.8g}") for score in evaluation.profits / evaluation.optima],
+            "scores": [float(f"{score:.8g}") for score in scores_of(evaluation.profits, evaluation.optima)],
             "audit": None,
             "boundary": None,
             "curve": network and network.training.get("curve"),
@@ -111,8 +111,9 @@ class CellJob(Job):
             if found.guarantee_status == "broken":
                 result["summary"]["guarantee_status"] = "broken"
             if not found.randomized:
-                boundary = acceptance_boundary(self._make(), self.problem, self.test_seed)
-                result["boundary"] = np.round(boundary, 4)
+                with suppress(UnavailableError):  # Only single units have one.
+                    boundary = acceptance_boundary(self._make(), self.problem, self.test_seed)
+                    result["boundary"] = np.round(boundary, 4)
         return {**result, "versions": versions(), "seconds": round(time.process_time() - started, 2)}
 
     def _make(self) -> Any:
@@ -120,18 +121,13 @@ class CellJob(Job):
 
 
 def _describe(found: Audit) -> dict[str, Any]:
-    """Return an audit with its witness as runs of [price, sold, count], since most of it is floods."""
-    firsts = np.flatnonzero(np.append(True, (np.diff(found.prices) != 0) | np.diff(found.sales)))
-    counts = np.diff(firsts, append=len(found.prices))
     return {
         "ratio": found.ratio,
         "nominal_ratio": found.nominal_ratio,
         "method": found.method,
         "randomized": found.randomized,
         "decisions": found.decisions,
-        "witness": [
-            [found.prices[t], int(found.sales[t]), count] for t, count in zip(firsts, counts, strict=True)
-        ],
+        "witness": found.runs(),
     }
 
 

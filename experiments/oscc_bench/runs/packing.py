@@ -18,14 +18,13 @@ import numpy as np
 
 from oscc_agents.toolkit import Blueprint, Declared, is_instance, is_sb3_model
 from oscc_bench.scoring.preparation import Player
-from oscc_gym import Problem
-from oscc_gym.toolkit import TestInstances
+from oscc_gym.toolkit import AnyProblem, TestInstances
 
 _OURS = ("oscc_gym", "oscc_agents", "oscc_bench", "__main__")
 _LIVE_PARTS = ("venv", "class_attributes", "returns")
 
 
-def pack(agent: Any, problem: Problem, module_name: str | None) -> tuple[Blueprint, str]:
+def pack(agent: Any, problem: AnyProblem, module_name: str | None) -> tuple[Blueprint, str]:
     """Return the built agent as bytes in a blueprint, and a hash of its code and of every value it holds.
 
     The bytes go only to this run's own workers, and are never stored. Code from the working folder, and

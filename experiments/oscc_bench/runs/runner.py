@@ -43,7 +43,7 @@ def run(
     """Train, evaluate and audit each task, agent and seed, and write the report into `out`.
 
     Cells already in `out` with the same settings and weights are kept, so the same call resumes a run.
-    The results' `reused` counts them. On `v2` and `real`, the published agents are ranked beside these.
+    The results' `reused` counts them. On `v2`, `real` and `bundles`, the published agents are ranked too.
 
     Args:
         suite: A `Suite`, the name of a built-in one, or a TOML file.

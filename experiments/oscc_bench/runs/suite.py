@@ -105,7 +105,7 @@ class Suite:
 
 
 def load_suite(source: str | os.PathLike[str], data: Folder = None) -> Suite:
-    """Return a built-in suite (`v2`, `real`, `v1`, `quick`) or the one in a TOML file.
+    """Return a built-in suite (`v2`, `real`, `bundles`, `v1`, `quick`) or the one in a TOML file.
 
     `docs/benchmark.md` has the keys. `data` is a folder with the public price files, in place of a download.
     """

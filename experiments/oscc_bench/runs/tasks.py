@@ -9,16 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from oscc_bench.runs import datasets
-from oscc_bench.runs.environments import make_problem
+from oscc_bench.runs.environments import implied_env, make_problem
 from oscc_bench.runs.jobs import recording_warnings
-from oscc_gym import InputError, Problem
+from oscc_gym import InputError
 from oscc_gym.prices import PriceFileWarning
+from oscc_gym.toolkit import AnyProblem
 
 TASK_KEYS: dict[str, Any] = {
     "name": str,
     "env": str,
     "cost": str | list,
-    "k": int,
+    "k": int | list,
     "p_min": int | float,
     "p_max": int | float,
     "horizon": int,
@@ -36,14 +37,20 @@ TASK_KEYS: dict[str, Any] = {
     "periods": int,
     "split": float | str | date,
     "outside": str,
+    "resources": list,
+    "max_quantity": int,
+    "max_size": int,
+    "orders": str,
+    "network": str,
 }
+_FILES = ("prices", "orders", "network")
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
     name: str
     env: str
-    problem: Problem
+    problem: AnyProblem
     credit: str | None = None
     """Whose public prices these are, and their licence."""
     notes: Sequence[str] = ()
@@ -51,15 +58,16 @@ class Task:
 
 
 def make_task(table: dict[str, Any], folder: Path, data: str | os.PathLike[str] | None) -> Task:
-    """A file of prices is looked for in `folder`, and a public dataset in `data`."""
+    """A file is looked for in `folder`, and a public dataset in `data`."""
     given = dict(table)
     name, dataset = given.pop("name"), given.pop("dataset", None)
     try:
         if dataset is not None:
             given["prices"] = datasets.locate(dataset, data)
-        elif isinstance(given.get("prices"), str):
-            given["prices"] = folder / given["prices"]
-        env = given.pop("env", "Trace" if "prices" in given else "Random")
+        for key in _FILES:
+            if isinstance(given.get(key), str):
+                given[key] = folder / given[key]
+        env = given.pop("env", None) or implied_env(given)
         if "prices" in given:
             given = {"p_min": None, "p_max": None, "horizon": None} | given
         with recording_warnings() as notes:

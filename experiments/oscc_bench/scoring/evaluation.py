@@ -12,8 +12,7 @@ import numpy as np
 from oscc_agents.toolkit import Declared, isolated
 from oscc_bench.scoring import claims, statistics
 from oscc_bench.scoring.preparation import Outcomes, Player
-from oscc_gym import Problem, theory
-from oscc_gym.toolkit import Floats, TestInstances, competitive_ratios, whole_number
+from oscc_gym.toolkit import AnyProblem, Floats, TestInstances, competitive_ratios, scores_of, whole_number
 
 MAX_EPISODES = 10_000_000
 _BATCH_ROWS, _BATCH_CELLS = 2048, 4_000_000
@@ -32,7 +31,8 @@ class Evaluation:
     optima: Floats
     sold: Floats
     optimal_ratio: float
-    """α*, the best worst case of any deterministic rule. NaN where each episode has its own setup."""
+    """α*, the best worst case of any deterministic rule. NaN where each episode has its own setup.
+    For orders it is that of single units, which no such rule can beat."""
     guarantee: float | None
     """The agent's worst case, if it has one. `guarantee_status` says whether that is proven."""
     override_rate: float | None
@@ -52,7 +52,7 @@ class Evaluation:
     @cached_property
     def scores(self) -> Floats:
         """ALG/OPT, held within [0, 1] so that it can be aggregated."""
-        return np.clip(self.profits / self.optima, 0.0, 1.0)
+        return np.clip(scores_of(self.profits, self.optima), 0.0, 1.0)
 
     @property
     def mean_ratio(self) -> float:
@@ -153,7 +153,8 @@ def score(
     if outcomes is None:
         random, outcomes = True, _play(player, instances, draws, progress, random=True)
     assert outcomes is not None
-    played, optima = outcomes["profit"], outcomes["offline_optimum"].mean(axis=1)
+    played = outcomes["profit"]
+    optima = problem.exact_optima(instances, outcomes["offline_optimum"].mean(axis=1))
     guarantee = player.guarantee
     if guarantee and not guarantee.proven and random:
         guarantee = replace(guarantee, in_expectation=True)
@@ -174,17 +175,13 @@ def score(
         played.mean(axis=1),
         optima,
         outcomes["sold"].mean(axis=1),
-        optimal_ratio(problem),
+        problem.optimal_ratio,
         guarantee.ratio if guarantee else None,
         float(outcomes["overrides"].sum() / outcomes["buyers"].sum()) if shielded else None,
         in_time_order=instances.in_time_order,
         guarantee_status=guarantee.status if guarantee else None,
         guarantee_scope=guarantee.scope if guarantee else None,
     )
-
-
-def optimal_ratio(problem: Problem) -> float:
-    return np.nan if problem.draws_setups else theory.optimal_threshold(problem.setup).ratio
 
 
 def _play(
@@ -209,13 +206,13 @@ def _play(
     return {name: np.concatenate([part[name] for part in parts]).reshape(-1, runs) for name in names}
 
 
-def _batches(instances: Iterable[Floats], problem: Problem, runs: int) -> Iterator[list[Floats]]:
+def _batches(instances: Iterable[Floats], problem: AnyProblem, runs: int) -> Iterator[list[Floats]]:
     """Yield the instances in batches of bounded size."""
     batch: list[Floats] = []
     widest = max(problem.horizon, problem.setup.max_units)
     for script in instances:
         batch.append(script)
-        widest = max(widest, len(script))
+        widest = max(widest, script.size)
         if len(batch) * runs >= min(_BATCH_ROWS, _BATCH_CELLS / widest):
             yield batch
             batch = []
