@@ -9,6 +9,7 @@ from measuring import median_seconds, peak_megabytes
 
 OURS, THEIRS = "oscc_gym:OSCC/Random-v0", "CartPole-v1"
 HARD_TASKS = ("Persistent", "HiddenLevel", "HiddenCycle", "HiddenDemand", "Revenue", "Forecast", "AnySetup")
+OTHERS = (*HARD_TASKS, "Bulk", "Bundles")
 
 
 def single(env_id: str, steps: int, **arguments: Any) -> Callable[[], None]:
@@ -52,9 +53,9 @@ def main() -> None:
         print(f"| {count:,} | {' | '.join(rates)} | {theirs / ours:.1f} | {large / ours:.2f}× |")
     basic, rich = median_seconds(*(vector(OURS, 64, 10_020, features=name) for name in ("basic", "rich")))
     print(f"\nAt 64 environments, the rich features have {basic / rich:.2f} of the basic ones' speed.")
-    hard = [f"OSCC/{name}-v0" for name in HARD_TASKS]
-    theirs, *times = median_seconds(*(vector(env_id, 64, 4020) for env_id in (THEIRS, *hard)))
-    for name, taken in zip(HARD_TASKS, times, strict=True):
+    others = [f"OSCC/{name}-v0" for name in OTHERS]
+    theirs, *times = median_seconds(*(vector(env_id, 64, 4020) for env_id in (THEIRS, *others)))
+    for name, taken in zip(OTHERS, times, strict=True):
         print(f"At 64 environments, {name} is {theirs / taken:.1f} times as fast as CartPole.")
     print(f"4,096 environments peak at {peak_megabytes(lambda: vector(OURS, 4096, 1002)()):.0f} MB.")
 

@@ -71,7 +71,7 @@ def read_orders(source: Any, resources: Sequence[str], **options: Any) -> OrderH
     try:
         found = _read(source, resources, options)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{name}: {str(error).replace(', or pass --skip-invalid', '')}") from None
     if remarks := found.history.remarks():
         warnings.warn(f"{name}: {'; '.join(remarks)}.", PriceFileWarning, stacklevel=2)
     return found
@@ -98,7 +98,7 @@ def _read(source: Any, resources: Sequence[str], options: dict[str, Any]) -> Ord
     if unused := [column for column in table.columns if column.kind is Kind.NUMBER and column not in used]:
         notes.append(f"these columns are no resource's, and were not read: {listing(unused)}")
     history = reading.history(decimal, date_order, skip_invalid=False, merge=True)
-    unpaid = [number for number, reason in history.skipped if reason == "no price"]
+    unpaid = [number for number, reason in history.skipped if reason in ("no price", "below the table")]
     for number in unpaid:
         if any(as_text(table.body.at[number, column.index]) not in ("", "0") for column in asking):
             raise InputError(f"the order in row {number} has no payment; give it one, or delete it.")

@@ -5,7 +5,8 @@ For a ratio α and a weight θ with α (1 − θ) ≥ 1, each resource has
     low_0 = 0,  λ_n = f*⁻¹(α low_n),
     low_{n+d} = the least, over d ≤ D, of low_n + d (θ p_min + (1 − θ) λ_n) − (f(n + d) − f(n)),
 
-and it closes once λ_n reaches L p_max, or p_max if it is the only one.
+and it closes once λ_n reaches L p_max, or p_max if it is the only one. Each takes its own least α, and
+the largest of these is proven.
 """
 
 from dataclasses import dataclass
@@ -48,7 +49,7 @@ def order_threshold(setup: OrderSetup) -> OrderThreshold:
     ratio, weight = _search(setup) if setup.max_size > 1 else (np.inf, 0.0)
     if np.isfinite(ratio):
         for row, single in zip(prices, singles, strict=True):
-            _resource_prices(setup, single, ratio, weight, row)
+            _resource_prices(setup, single, _least_ratio(setup, single, weight), weight, row)
         return OrderThreshold(ratio, weight, frozen(prices))
     for row, single in zip(prices, singles, strict=True):
         row[: single.max_units] = theory.optimal_threshold(single).thresholds[:-1]
@@ -65,19 +66,23 @@ def _search(setup: OrderSetup) -> tuple[float, float]:
     best, low, high = (np.inf, 0.0), 0.0, 1.0
     for _ in range(_ZOOMS):
         weights = np.linspace(low, high, _WEIGHTS).clip(0, 1 - 1e-6)
-        best = min(best, *((_least_ratio(setup, weight), weight) for weight in weights.tolist()))
+        best = min(best, *((_ratio_at(setup, weight), weight) for weight in weights.tolist()))
         spacing = (high - low) / (_WEIGHTS - 1)
         centre = best[1] if np.isfinite(best[0]) else 1.0
         low, high = max(centre - spacing, 0.0), min(centre + spacing, 1.0)
     return best
 
 
-def _least_ratio(setup: OrderSetup, weight: float) -> float:
+def _ratio_at(setup: OrderSetup, weight: float) -> float:
+    return max(_least_ratio(setup, single, weight) for single in setup.resources.values())
+
+
+def _least_ratio(setup: OrderSetup, single: Setup, weight: float) -> float:
     """Bisect, and end on a ratio that was found feasible."""
     scratch = np.empty(setup.total_costs.shape[1])
 
     def feasible(ratio: float) -> bool:
-        return all(_resource_prices(setup, each, ratio, weight, scratch) for each in setup.resources.values())
+        return _resource_prices(setup, single, ratio, weight, scratch)
 
     low = high = 1 / (1 - weight)
     while not feasible(high):

@@ -27,8 +27,12 @@ class PlainSpec(EnvSpec):
 
 
 def _plain(name: str, value: Any, arguments: dict[str, Any]) -> Any:
-    if isinstance(value, Setup):
+    if name == "setup" and value is not None and not isinstance(value, dict | list | tuple):
         return value.to_dict()
+    if isinstance(value, dict):
+        return {key: _plain(key, item, value) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(name, item, arguments) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if name == "dtype":

@@ -30,7 +30,9 @@ def test_suite_v1_is_frozen():
     assert hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16] == "bc7815a74495abc5"
 
 
-@pytest.mark.parametrize(("name", "expected"), [("v2", "2a89742619b54d7e"), ("real", "025ea71cf284561a")])
+@pytest.mark.parametrize(
+    ("name", "expected"), [("v2", "2a89742619b54d7e"), ("real", "025ea71cf284561a"), ("bundles", "75a037d6f6832f42")]
+)
 def test_the_newer_suites_are_frozen(name, expected):
     suite = load_suite(name, real_prices("brent_daily.csv").parent if name == "real" else None)
     counts = [
