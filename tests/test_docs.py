@@ -16,7 +16,7 @@ from oscc_agents.training.config import RECIPES
 from oscc_bench.cli import app, main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TOO_LONG = re.compile(r"oscc (paper|run (v1|v2|real)|report experiments/)")
+TOO_LONG = re.compile(r"oscc (paper|run (v1|v2|real|bundles)|report experiments/)")
 
 pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 

@@ -1,9 +1,10 @@
-"""Where orders come from. Any object with `sample(rng, setup, horizon)` that returns orders will do."""
+"""Where orders come from. Any `sample(rng, setup, horizon)` that returns orders will do."""
 
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -134,12 +135,14 @@ NAMED = {"random": RandomOrders(), "shifting": ShiftingOrders(), "staircase": St
 def as_arrivals(arrivals: Any) -> Any:
     if isinstance(arrivals, str):
         return look_up("kind of orders", arrivals, NAMED)
-    if not callable(getattr(arrivals, "sample", None)):
-        raise InputError(
-            f"arrivals must be {', '.join(NAMED)} or an object with sample(rng, setup, horizon), "
-            f"got {arrivals!r:.60}."
-        )
-    return arrivals
+    if callable(getattr(arrivals, "sample", None)):
+        return arrivals
+    if callable(arrivals) and not isinstance(arrivals, type):
+        return SimpleNamespace(sample=arrivals)
+    raise InputError(
+        f"arrivals must be {', '.join(NAMED)}, or a function or object with sample(rng, setup, horizon), "
+        f"got {arrivals!r:.60}."
+    )
 
 
 @lru_cache(maxsize=64)

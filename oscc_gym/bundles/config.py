@@ -12,7 +12,8 @@ from oscc_gym.bundles.files import FORMAT, READING, OrderHistory, read_orders
 from oscc_gym.bundles.networks import read_network
 from oscc_gym.bundles.problem import OrderProblem
 from oscc_gym.bundles.setups import OrderSetup, as_orders, checked_resources, unit_prices
-from oscc_gym.errors import ArgumentError, InputError, unknown_name
+from oscc_gym.envs.config import refuse_unknown
+from oscc_gym.errors import InputError
 from oscc_gym.prices.history import History
 
 _BOUNDS = ("p_min", "p_max", "max_quantity", "max_size")
@@ -24,9 +25,7 @@ ARGUMENTS = (*_SETUP, "setup", "horizon", "arrivals", "orders", "network", *_REC
 
 def build_problem(defaults: dict[str, Any], **arguments: Any) -> OrderProblem:
     """`defaults` are the id's. They are kept apart, so that what a user gives can overrule them."""
-    for name in arguments.keys() - set(ARGUMENTS):
-        hint = str(unknown_name("argument", name, [*ARGUMENTS, "render_mode"])).partition(":")[2]
-        raise ArgumentError(f"unexpected keyword argument {name!r}:{hint}")
+    refuse_unknown(arguments, ARGUMENTS)
     given = {name: value for name, value in arguments.items() if value is not None}
     parts = {name: given.pop(name) for name in _PARTS if name in given}
     if "network" in given:
@@ -36,6 +35,8 @@ def build_problem(defaults: dict[str, Any], **arguments: Any) -> OrderProblem:
     if setup is not None:
         _refuse(given, set(_SETUP), "setup has that already")
         setup = OrderSetup(**setup) if isinstance(setup, dict) else setup
+        if not isinstance(setup, OrderSetup):
+            raise InputError(f"setup must be one oscc_gym.bundles.OrderSetup, got {setup!r:.60}.")
     resources = _resources(defaults["resources"], given)
     if "orders" not in given:
         _refuse(given, set(_RECORDS), "that is for recorded orders")

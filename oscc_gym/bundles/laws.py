@@ -10,6 +10,7 @@ import numpy as np
 from oscc_gym._compile import compiled
 from oscc_gym._numeric import Floats, Ints
 from oscc_gym.bundles.setups import PAYMENT, OrderSetup
+from oscc_gym.limits import check_cells
 
 _STEPS = 64
 
@@ -48,6 +49,9 @@ class OrderLaw:
         only raise the bound, so it holds.
         """
         steps = _STEPS if (self.most > self.least).any() else 1
+        check_cells(
+            self.chances.size * (steps + 1), 8 * (1 + self.bundles.shape[1]), "kinds of orders × bytes"
+        )
         shares = np.linspace(0, 1, steps + 1)
         weights = np.where((shares == 0) | (shares == 1), 0.5, 1.0) / steps
         periods = np.bincount(self.phases, minlength=len(self.chances))

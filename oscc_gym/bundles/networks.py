@@ -94,7 +94,15 @@ def _parse(lines: _Lines) -> OrderProblem:
     chances = np.array([_chances(lines, period, list(fares)) for period in range(periods)])
     lines.check_ended()
 
-    bundles, payments = np.array(routes), np.array(list(fares.values()))
+    payments = np.array(list(fares.values()))
+    if not (paying := payments > 0).any():
+        raise InputError("every fare is 0")
+    # A request that pays nothing is as good as none.
+    bundles, payments, chances = (
+        np.array(routes)[paying],
+        payments[paying],
+        np.ascontiguousarray(chances[:, paying]),
+    )
     sizes = bundles.sum(axis=1)
     flights = [{"name": f"{start}-{end}", "cost": "zero", "k": k} for (start, end), k in seats.items()]
     setup = OrderSetup(flights, (payments / sizes).min(), (payments / sizes).max(), 1, int(sizes.max()))

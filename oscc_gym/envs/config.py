@@ -31,10 +31,7 @@ def build_problem(
     **unknown: Any,
 ) -> Problem:
     """Return the problem for an environment's keyword arguments. `setup` replaces the first four."""
-    if unknown:
-        name = next(iter(unknown))
-        hint = str(unknown_name("argument", name, [*ARGUMENTS, "render_mode"])).partition(":")[2]
-        raise ArgumentError(f"unexpected keyword argument {name!r}:{hint}")
+    refuse_unknown(unknown, ARGUMENTS)
     if setup is None:
         setup = Setup(cost, k, p_min, p_max)
     elif isinstance(setup, dict):
@@ -47,6 +44,13 @@ def build_problem(
 
 
 ARGUMENTS = tuple(build_problem.__kwdefaults__ or ())
+
+
+def refuse_unknown(arguments: dict[str, Any], known: tuple[str, ...]) -> None:
+    unknown = [name for name in arguments if name not in known]
+    if unknown:
+        hint = str(unknown_name("argument", unknown[0], [*known, "render_mode"])).partition(":")[2]
+        raise ArgumentError(f"unexpected keyword argument {unknown[0]!r}:{hint}")
 
 
 def cannot_change(name: str) -> InputError:

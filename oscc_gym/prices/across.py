@@ -70,54 +70,40 @@ def table_of(
     if (found := _header_across(sheet)) is None:
         return find_table(sheet), False
     number, cells, span, kind = found
-    if not any(
-        kind_of(row[0]) is Kind.DATE or _time_in(row[0])[0] in ("year", "time")
-        for _, row in filled_rows(sheet.frame.loc[number + 1 :], 3)
-    ):
-        body = sheet.frame.loc[number + 1 :]
-        labels = [Column(n, (as_text(cells[n]),), Kind.TEXT, []) for n in range(span.start)]
-        row = _chosen_row(chosen_rows(Table(sheet, labels, body, []), where), span, column)
-        times = [_time_in(cells[n])[1] if kind == "year" else cells[n] for n in span]
-        frame = pd.DataFrame(
-            zip(map(as_text, times), row.sample, strict=True), [n + 1 for n in span], dtype=object
-        )
+    body = sheet.frame.loc[number + 1 :]
+    labels = [row[0] for _, row in filled_rows(body, 3)]
+    if not any(kind_of(label) is Kind.DATE or _time_in(label)[0] in ("year", "time") for label in labels):
+        naming = [Column(n, (as_text(cells[n]),), Kind.TEXT, []) for n in range(span.start)]
+        row = _chosen_row(chosen_rows(Table(sheet, naming, body, []), where), span, column)
         notes.append(
             f"time runs across the columns, so the row {row.name!r} was read; its columns count as rows"
         )
-        return find_table(
-            Sheet(
-                frame,
-                sheet.layout,
-                None,
-                [["date" if kind == "date" else "year" if kind == "year" else "#", row.name]],
-            )
-        ), True
+        return find_table(_row_turned(sheet, row, cells, span, kind)), True
     table = find_table(sheet, number)
-    if (
-        table is None
-        or column is not None
-        or kind in ("year", "date")
-        or (kind == "period" and len(span) < 12)
-    ):
+    is_grid = kind not in ("year", "date") and not (kind == "period" and len(span) < 12)
+    if table is None or column is not None or not is_grid:
         return table, False
-    body = chosen_rows(table, where)
-    frame = (
-        body.iloc[:, : span.start]
-        .loc[body.index.repeat(len(span))]
-        .assign(time=[cells[n] for n in span] * len(body), price=body[list(span)].to_numpy(object).ravel())
-    )
-    names = [labels.name for labels in table.columns[: span.start]] + [kind, "price"]
+    notes.append("time runs both down the rows and across the columns, so all the cells were read in turn")
+    return find_table(_grid_turned(table, chosen_rows(table, where), cells, span, kind)), True
+
+
+def _row_turned(sheet: Sheet, row: Column, header: list[Cell], span: range, kind: str) -> Sheet:
+    """Return one row as a column beside its times."""
+    times = [as_text(_time_in(header[n])[1] if kind == "year" else header[n]) for n in span]
+    frame = pd.DataFrame(zip(times, row.sample, strict=True), [n + 1 for n in span], dtype=object)
+    return Sheet(frame, sheet.layout, None, [[kind if kind in ("date", "year") else "#", row.name]])
+
+
+def _grid_turned(table: Table, body: pd.DataFrame, header: list[Cell], span: range, kind: str) -> Sheet:
+    """Return a row for each cell of the grid, with its row's labels and its column's time."""
+    labels = body.iloc[:, : span.start].loc[body.index.repeat(len(span))]
+    prices = body[list(span)].to_numpy(object).ravel()
+    frame = labels.assign(time=[header[n] for n in span] * len(body), price=prices)
+    frame = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(range(1, len(frame) + 1))
+    names: list[Cell] = [*(column.name for column in table.columns[: span.start]), kind, "price"]
     if kind == "month" and not table.columns[0].called(words.CALENDAR["year"]):
         names[0] = "year"
-    notes.append("time runs both down the rows and across the columns, so all the cells were read in turn")
-    return find_table(
-        Sheet(
-            frame.set_axis(range(frame.shape[1]), axis=1).set_axis(range(1, len(frame) + 1)),
-            sheet.layout,
-            None,
-            [list(names)],
-        )
-    ), True
+    return Sheet(frame, table.sheet.layout, None, [names])
 
 
 def _chosen_row(body: pd.DataFrame, span: range, wanted: object) -> Column:

@@ -67,22 +67,24 @@ def _in_object(value: dict[str, Any], path: str) -> _Tables:
         yield path, frame.assign(**_dates(list(frame.index))).reset_index(drop=True)
     elif flat and len(lists) > 1 and len(set(map(len, lists.values()))) == 1:
         index = _dates(lists.pop("index")) if "index" in lists and "data" in lists else {}
-        yield (
-            path,
-            pd.DataFrame(lists | index, dtype=object).rename(columns={"data": value.get("name") or "data"}),
-        )
+        frame = pd.DataFrame(lists | index, dtype=object)
+        yield path, frame.rename(columns={"data": value.get("name") or "data"})
     else:
-        names = next(
-            (lists[key] for key in ("columns", "column_names", "fields", "header") if key in lists), []
-        )
-        for key in (key for key in value if not (names and key == "index")):
-            for inner, frame in _tables(value[key], f"{path}.{key}".lstrip(".")):
-                if names and frame.columns.dtype.kind == "i":
-                    frame = frame.rename(columns=lambda n: str(names[n]) if n < len(names) else "")
-                    frame = frame.assign(
-                        **_dates(lists["index"]) if len(lists.get("index", ())) == len(frame) else {}
-                    )
-                yield inner, frame
+        yield from _in_members(value, lists, path)
+
+
+def _in_members(value: dict[str, Any], lists: dict[str, list[Any]], path: str) -> _Tables:
+    """Yield the members' tables. Rows of bare values get the names, and the index, that stand beside them."""
+    names = next((lists[key] for key in ("columns", "column_names", "fields", "header") if key in lists), [])
+    for key, member in value.items():
+        if names and key == "index":
+            continue
+        for inner, frame in _tables(member, f"{path}.{key}".lstrip(".")):
+            if names and frame.columns.dtype.kind == "i":
+                frame = frame.rename(columns=lambda n: str(names[n]) if n < len(names) else "")
+                if len(lists.get("index", ())) == len(frame):
+                    frame = frame.assign(**_dates(lists["index"]))
+            yield inner, frame
 
 
 def _is_index(value: dict[str, Any]) -> bool:

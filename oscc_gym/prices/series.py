@@ -37,34 +37,39 @@ def check_one_series(
 ) -> None:
     """Refuse rows that some of the columns sort into series which run side by side."""
     places = pd.factorize(times, sort=True)[0]
-    shared = len(pd.unique(places + len(body) * groups)) < len(body)
+    times_repeat = len(pd.unique(places + len(body) * groups)) < len(body)
     labels = {}
     for column in columns:
-        whole = column.kind is Kind.NUMBER and all(as_text(cell).isdigit() for cell in column.sample)
-        if (
-            column.kind is Kind.TEXT
-            or (shared and (whole or column.kind is Kind.DATE))
-            or column.called(words.SERIES)
-        ) and not column.called(words.DETAIL):
+        if _may_name_series(column, times_repeat):
             codes = pd.factorize(body[column.index], use_na_sentinel=False)[0]
             if 0 < codes.max() < len(body) / 1.5 - 1:
                 labels[column] = codes
-    keys = _explaining(labels, places, groups, night) if shared else []
+    keys = _explaining(labels, places, groups, night) if times_repeat else []
     if not keys and not groups.any():
         keys = [column for column, codes in labels.items() if _take_turns(column, codes, times, prices)]
     if keys:
-        values = {key: [as_text(cell) for cell in body[key.index].unique()[:7]] for key in keys}
-        shown = " and ".join(
-            f"{key.name!r} ({', '.join(texts[:6])}{', ...' * (len(texts) > 6)})"
-            for key, texts in values.items()
-        )
-        option = " ".join(
-            f"--where {shlex.quote(f'{key.handle}={texts[0]}')}" for key, texts in values.items()
-        )
-        raise InputError(
-            f"it holds several series, one for each {shown}; choose one, as in {option} (where= in Python), "
-            "or pass --merge to read them as one stream of offers."
-        )
+        raise _several_series(body, keys)
+
+
+def _may_name_series(column: Column, times_repeat: bool) -> bool:
+    if column.called(words.DETAIL):
+        return False
+    if column.kind is Kind.TEXT or column.called(words.SERIES):
+        return True
+    whole = column.kind is Kind.NUMBER and all(as_text(cell).isdigit() for cell in column.sample)
+    return times_repeat and (whole or column.kind is Kind.DATE)
+
+
+def _several_series(body: pd.DataFrame, keys: list[Column]) -> InputError:
+    shown, options = [], []
+    for key in keys:
+        values = [as_text(cell) for cell in body[key.index].unique()[:7]]
+        shown.append(f"{key.name!r} ({', '.join(values[:6])}{', ...' if len(values) > 6 else ''})")
+        options.append(f"--where {shlex.quote(f'{key.handle}={values[0]}')}")
+    return InputError(
+        f"it holds several series, one for each {' and '.join(shown)}; choose one, as in {' '.join(options)} "
+        "(where= in Python), or pass --merge to read them as one stream of offers."
+    )
 
 
 def _explaining(labels: dict[Column, Ints], places: Ints, series: Ints, night: Bools) -> list[Column]:

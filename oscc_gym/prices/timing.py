@@ -38,28 +38,39 @@ class Calendar(NamedTuple):
 def find_calendar(table: Table, prices: Column | None, date_column: object, time_column: object) -> Calendar:
     others = [column for column in table.columns if column is not prices and column.sample]
     counts = [column for column in others if _counts_something(column)]
-    days = [c for c in others if c.kind is Kind.DATE] or [
-        c for c in others[:-1] + others[-1:] * bool(prices) if _is_epoch(c)
-    ][:1]
+    days = (
+        _day_columns(others, prices) if date_column is None else _named(table, date_column, "--date-column")
+    )
     parts = {name: c for name, called in words.CALENDAR.items() for c in counts[::-1] if c.called(called)}
-    if date_column is not None:
-        days = [] if str(date_column).casefold() == "none" else [table.find(date_column, "--date-column")]
-    if "year" not in parts or (days != [parts["year"]] and (days or date_column is not None)):
+    year_is_the_date = "year" in parts and (days == [parts["year"]] or (not days and date_column is None))
+    if not year_is_the_date:
         parts = {}
     if not days and not parts:
         return Calendar([], {}, [])
-    counts = [column for column in counts if column not in (*days[:1], *parts.values())]
-    within = [column for column in others if column.kind is Kind.CLOCK][:1] or [
-        *dict.fromkeys(
-            c
-            for called in (words.HOUR, words.PERIOD, words.MINUTE)
-            for c in counts
-            if c.called(called) and max(map(count_in, c.sample)) < 240_000
-        )
-    ][:2]
-    if time_column is not None:
-        within = [] if str(time_column).casefold() == "none" else [table.find(time_column, "--time-column")]
+    if time_column is None:
+        within = _clock_columns(others, [c for c in counts if c not in (*days[:1], *parts.values())])
+    else:
+        within = _named(table, time_column, "--time-column")
     return Calendar([] if parts else [column for column in days if column not in within], parts, within)
+
+
+def _named(table: Table, wanted: object, option: str) -> list[Column]:
+    return [] if str(wanted).casefold() == "none" else [table.find(wanted, option)]
+
+
+def _day_columns(columns: list[Column], prices: Column | None) -> list[Column]:
+    """Return the columns of dates, or else one of Unix times. Unless known, the prices may be the last."""
+    if dated := [column for column in columns if column.kind is Kind.DATE]:
+        return dated
+    return [column for column in (columns if prices else columns[:-1]) if _is_epoch(column)][:1]
+
+
+def _clock_columns(columns: list[Column], counts: list[Column]) -> list[Column]:
+    """Return a column of clock times, or else up to two that count hours, periods or minutes."""
+    if clocks := [column for column in columns if column.kind is Kind.CLOCK]:
+        return clocks[:1]
+    named = [c for called in (words.HOUR, words.PERIOD, words.MINUTE) for c in counts if c.called(called)]
+    return [column for column in dict.fromkeys(named) if max(map(count_in, column.sample)) < 240_000][:2]
 
 
 def _counts_something(column: Column) -> bool:

@@ -31,7 +31,8 @@ def test_suite_v1_is_frozen():
 
 
 @pytest.mark.parametrize(
-    ("name", "expected"), [("v2", "2a89742619b54d7e"), ("real", "025ea71cf284561a"), ("bundles", "75a037d6f6832f42")]
+    ("name", "expected"),
+    [("v2", "2a89742619b54d7e"), ("real", "025ea71cf284561a"), ("bundles", "75a037d6f6832f42")],
 )
 def test_the_newer_suites_are_frozen(name, expected):
     suite = load_suite(name, real_prices("brent_daily.csv").parent if name == "real" else None)

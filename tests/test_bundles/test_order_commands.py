@@ -9,7 +9,7 @@ SMALL = "--resource a=6:quadratic:2 --resource b=5 --horizon 10"
 
 
 def test_the_commands_give_the_same_fields_as_for_single_units(oscc):
-    for command in ("compare --agents tos --episodes 3", "audit tos --budget 2000"):
+    for command in ("solve", "compare --agents tos --episodes 3", "audit tos --budget 2000"):
         units, orders = (oscc(f"{command} --json {more}").json() for more in ("--k 5 --horizon 10", SMALL))
         assert units.keys() <= orders.keys()
         assert units.get("results", [{}])[0].keys() == orders.get("results", [{}])[0].keys()

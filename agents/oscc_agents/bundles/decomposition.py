@@ -28,25 +28,31 @@ class Plan(NamedTuple):
 
 
 class _Parts(NamedTuple):
-    """Each resource that each kind of order asks for."""
+    """Each resource that each kind of order asks for; then the law's tables, and the setup's."""
 
     kinds: Ints
     resources: Ints
     quantities: Ints
+    chances: Floats
+    least: Floats
+    most: Floats
+    phases: Ints
+    totals: Floats
+    capacities: Ints
 
 
 def plan(setup: OrderSetup, law: OrderLaw, iterations: int) -> Plan:
     """Lower the bound by moving shares away from the resources that accept an order most often."""
     kinds, resources = np.nonzero(law.bundles)
-    parts, periods = _Parts(kinds, resources, law.bundles[kinds, resources]), len(law.phases)
+    tables = law.chances, law.least, law.most, law.phases, setup.total_costs, setup.capacities
+    parts, periods = _Parts(kinds, resources, law.bundles[kinds, resources], *tables), len(law.phases)
     check_cells(periods, setup.total_costs.size + len(kinds), "periods × (units + kinds of orders)")
     work = periods * int(setup.capacities[resources].sum())
     whole_number("number of periods × units × kinds of orders", work, _MOST_WORK)
     shares = np.tile(parts.quantities / law.bundles.sum(axis=1)[kinds], (periods, 1))
-    market = law.chances, law.least, law.most, law.phases, setup.total_costs, setup.capacities
     is_shared = len(kinds) > len(law.bundles)
     steps = np.geomspace(_FIRST_STEP, _LAST_STEP, min(iterations, _MOST_WORK // work) * is_shared)
-    values = _backward(parts, shares, *market)
+    values = _backward(parts, shares)
     best = Plan(values, float(values[:, 0, 0].sum()))
     firsts = np.flatnonzero(np.diff(kinds, prepend=-1))
 
@@ -55,10 +61,10 @@ def plan(setup: OrderSetup, law: OrderLaw, iterations: int) -> Plan:
 
     sharers = summed(np.ones_like(shares))
     for step in steps:
-        accepted = _forward(parts, shares, values, *market)
+        accepted = _forward(parts, shares, values)
         shares = np.maximum(shares - step * (accepted - summed(accepted) / sharers), 0.0)
         shares /= summed(shares)
-        values = _backward(parts, shares, *market)
+        values = _backward(parts, shares)
         if (bound := float(values[:, 0, 0].sum())) < best.bound:
             best = Plan(values, bound)
     return best
@@ -74,16 +80,8 @@ def _above(low: float, high: float, loss: float) -> tuple[float, float]:
 
 
 @compiled
-def _backward(
-    parts: _Parts,
-    shares: Floats,
-    chances: Floats,
-    least: Floats,
-    most: Floats,
-    phases: Ints,
-    totals: Floats,
-    capacities: Ints,
-) -> Floats:
+def _backward(parts: _Parts, shares: Floats) -> Floats:
+    chances, least, most, phases, totals, capacities = parts[3:]
     values, worth = np.zeros((len(totals), len(phases) + 1, totals.shape[1])), np.empty(totals.shape)
     for t in range(len(phases) - 1, -1, -1):
         for resource in range(len(totals)):
@@ -103,18 +101,9 @@ def _backward(
 
 
 @compiled
-def _forward(
-    parts: _Parts,
-    shares: Floats,
-    values: Floats,
-    chances: Floats,
-    least: Floats,
-    most: Floats,
-    phases: Ints,
-    totals: Floats,
-    capacities: Ints,
-) -> Floats:
+def _forward(parts: _Parts, shares: Floats, values: Floats) -> Floats:
     """Return, for each period and part, the chance that its resource accepts it, weighted by the payment."""
+    chances, least, most, phases, totals, capacities = parts[3:]
     accepted, states = np.zeros(shares.shape), np.zeros(totals.shape)
     for resource in range(len(totals)):
         states[resource, 0] = 1.0
