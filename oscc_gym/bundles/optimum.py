@@ -1,6 +1,11 @@
 """The profit in hindsight: the best choice of whole orders, less what their units cost."""
 
+import ctypes
 import hashlib
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +21,7 @@ _ROUNDING = 1e-10
 _MOST_KEPT = 100_000
 _kept: dict[tuple[OrderSetup, bytes], float] = {}
 """Every agent of a comparison meets the same instances, and each is solved once."""
+_REDIRECTING = threading.Lock()
 
 
 def offline_optimum(setup: OrderSetup, orders: ArrayLike) -> float:
@@ -103,20 +109,35 @@ def _integer_program(setup: OrderSetup, table: Floats) -> float:
     margins = values - prices @ uses
     free = np.abs(margins) <= bound - known + _ROUNDING * bound
     amounts = np.where(~free & (margins > 0), most, 0.0)
-    is_order = np.arange(len(values)) >= len(values) - len(orders)
-    result = milp(
-        -values[free] * (1e6 / bound),  # The solver stops within 1e-6, whatever the unit of money.
-        integrality=is_order[free],
-        bounds=Bounds(0, most[free]),
-        constraints=LinearConstraint(uses[:, free], ub=-uses @ amounts),
-        options={"mip_rel_gap": 0, "time_limit": MAX_SECONDS},
-    )
+    with _printing_to_stderr():
+        result = milp(
+            -values[free] * (1e6 / bound),  # The solver stops within 1e-6, whatever the unit of money.
+            integrality=1,
+            bounds=Bounds(0, most[free]),
+            constraints=LinearConstraint(uses[:, free], ub=-uses @ amounts),
+            options={"mip_rel_gap": 0, "time_limit": MAX_SECONDS},
+        )
     if not result.success:
         raise InputError(
             f"the hindsight optimum of these {len(table):,} orders was not found within {MAX_SECONDS} s "
             f"({result.message}); use fewer orders or resources."
         )
     amounts[free] = result.x
-    taken = np.rint(amounts[is_order]) @ orders
+    taken = np.rint(amounts[-len(orders) :]) @ orders
     costs = setup.total_costs[np.arange(len(prices)), taken[1:].astype(np.int64)]
     return max(float(taken[PAYMENT] - costs.sum()), known)
+
+
+@contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """The solver now and then prints a line from C, which would spoil JSON on standard output."""
+    with _REDIRECTING, ExitStack() as restore:
+        with suppress(OSError, TypeError):  # A stream is closed, or the C library has another name.
+            flush = ctypes.CDLL(None).fflush
+            flush(None)
+            saved = os.dup(1)
+            restore.callback(os.close, saved)
+            restore.callback(os.dup2, saved, 1)
+            restore.callback(flush, None)
+            os.dup2(2, 1)
+        yield

@@ -1,3 +1,6 @@
+import ctypes
+import os
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -69,3 +72,10 @@ def test_a_solver_that_runs_out_of_time_gives_no_figure(monkeypatch):
     setup = OrderSetup([{"k": 23, "cost": "quadratic:1"}] * 5, 50, 60, 4, 9)
     with pytest.raises(InputError, match="not found within"):
         offline_optimum(setup, OrderProblem(setup, horizon=300).instance(0))
+
+
+def test_the_solvers_own_prints_stay_off_standard_output(capfd):
+    with optimum._printing_to_stderr():
+        ctypes.CDLL(None).printf(b"noise")
+    os.write(1, b"ours")
+    assert capfd.readouterr() == ("ours", "noise")
