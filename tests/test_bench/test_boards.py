@@ -90,6 +90,8 @@ def test_other_instances_are_not_ranked_among_the_published_agents():
         ("v2", "any-setup", "static"),
         ("real", "power-day", "generalist"),
         ("real", "gas", "bayes"),
+        ("bundles", "bundles", "tos"),
+        ("bundles", "bulk", "ppo"),
     ],
 )
 def test_the_published_figures_are_not_stale(suite, task, agent):

@@ -11,6 +11,7 @@ from oscc_bench.scoring.statistics import Estimate
 from oscc_gym.toolkit import Floats
 
 BASELINE, FIXED_PRICE, YARDSTICK = "tos", "static", "bayes"
+_PLANNERS = (YARDSTICK, "lagrangian")
 _LEAST_GAP = 0.01
 
 _Scores = Mapping[tuple[str, str], Floats]
@@ -36,7 +37,7 @@ class Standing:
     worst_task: str | None = None
     worst_score: float | None = None
     gap_closed: float | None = None
-    """The share of the way from `static` to `bayes`, over the tasks that both ran on."""
+    """The share of the way from `static` to `bayes`, or else `lagrangian`, over the tasks that have both."""
     guarantee_over_optimal: float | None = None
     published: bool = False
     rank: int | None = None
@@ -112,8 +113,12 @@ def _standing(agent: str, tasks: dict[str, Any], all_rows: Mapping[Any, Any], sc
 
 
 def _gap_closed(agent: str, tasks: list[str], scores: _Scores) -> float | None:
-    measured = [task for task in tasks if (task, FIXED_PRICE) in scores and (task, YARDSTICK) in scores]
-    own, low, high = (
-        sum(scores[task, name].mean() for task in measured) for name in (agent, FIXED_PRICE, YARDSTICK)
-    )
-    return float((own - low) / (high - low)) if high - low > _LEAST_GAP * len(measured) else None
+    own, low, high, measured = 0.0, 0.0, 0.0, 0
+    for task in tasks:
+        planners = [scores[task, name] for name in _PLANNERS if (task, name) in scores]
+        if planners and (task, FIXED_PRICE) in scores:
+            own += scores[task, agent].mean()
+            low += scores[task, FIXED_PRICE].mean()
+            high += planners[0].mean()
+            measured += 1
+    return float((own - low) / (high - low)) if high - low > _LEAST_GAP * measured else None
