@@ -43,7 +43,8 @@ def test_marginal_costs_from_a_list_or_a_file(oscc, cost):
 def test_the_default_comparison_needs_no_torch(tmp_path):
     code = "import sys; sys.modules['torch'] = sys.modules['stable_baselines3'] = None\n"
     done = python(code + "from oscc_bench.cli import main; main(['compare'])", cwd=tmp_path)
-    rows = {line.split()[0]: line.split() for line in done.stdout.splitlines() if line.strip()}
+    _, table, _ = done.stdout.split("\n\n")
+    rows = {line.split()[0]: line.split() for line in table.splitlines()}
     assert float(rows["tos"][1]) == pytest.approx(1.124, abs=0.002), done.stderr
     assert float(rows["bayes"][1]) <= float(rows["ppo"][1]) <= float(rows["shield:ppo"][1]) <= 1.02
     assert (rows["tos"][5], rows["shield:ppo"][5], rows["ppo"][5]) == ("2.957", "2.957", "–")

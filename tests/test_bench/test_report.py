@@ -70,15 +70,22 @@ def test_markdown_shows_names_as_they_are(folder):
     assert page.tags == {"p", "table", "thead", "tbody", "tr", "th", "td"}
 
 
-def test_latex_has_no_live_sign_in_a_name(folder):
+def test_latex_keeps_a_long_name_whole_and_with_no_live_sign(folder):
     row = (
         (folder / "tables/mean_ratios.tex")
         .read_text(encoding="utf-8")
         .split("\\midrule\n")[1]
         .splitlines()[0]
     )
-    name = row.split(" & ")[0]
-    assert "alert(1)" in name
+    lines = re.fullmatch(r"\\shortstack\[l\]\{(.*)\}", row.split(" & ")[0])[1]
+    name = lines.replace("\\\\", "")
+    assert re.findall(r"alert\(1\)|/script|input|100|31m", name) == [
+        "alert(1)",
+        "/script",
+        "input",
+        "100",
+        "31m",
+    ]
     assert not re.search(r"[\\{}$&%#_^~<>|]", re.sub(r"\\text[a-z]+\{\}|\\[&%$#_{}]|\{[\[\]*]\}", "", name))
 
 

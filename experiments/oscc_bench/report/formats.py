@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -117,8 +118,7 @@ def to_latex(table: Table) -> str:
 
 def _latex_block(table: Table, grid: list[list[str]], places: list[int]) -> str:
     def line(cells: Sequence[str]) -> str:
-        texts = (_shortened(cells[place]) for place in places)
-        return " & ".join("".join(_LATEX.get(sign, sign) for sign in text) for text in texts) + " \\\\\n"
+        return " & ".join(_latex_cell(cells[place]) for place in places) + " \\\\\n"
 
     is_long = len(table.rows) > _LATEX_PAGE_ROWS
     kind = "longtable" if is_long else "tabular"
@@ -132,6 +132,8 @@ def _latex_block(table: Table, grid: list[list[str]], places: list[int]) -> str:
     )
 
 
-def _shortened(text: str) -> str:
-    half = _LATEX_LONGEST // 2 - 1
-    return text if len(text) <= _LATEX_LONGEST else f"{text[:half]}..{text[-half:]}"
+def _latex_cell(text: str) -> str:
+    """Return `text` escaped, and on several lines if it is too long for a column."""
+    lines = textwrap.wrap(text, _LATEX_LONGEST, break_on_hyphens=False)
+    escaped = r"\\".join("".join(_LATEX.get(sign, sign) for sign in line) for line in lines)
+    return rf"\shortstack[l]{{{escaped}}}" if len(lines) > 1 else escaped
