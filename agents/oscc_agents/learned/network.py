@@ -17,21 +17,18 @@ from numpy.typing import NDArray
 
 from oscc_agents.adapters.vector import Moments
 from oscc_agents.learned.archive import Archive
+from oscc_agents.learned.perceptron import Perceptron
 from oscc_gym import InputError
 from oscc_gym.toolkit import Bools, Floats, Footprint, law_of, problem_from, write_atomically
 
 WEIGHTS = Archive("weights", 2, "restore it or run `oscc train`")
 
-_ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
-    "tanh": lambda x: np.tanh(x, out=x),
-    "relu": lambda x: np.maximum(x, 0.0, out=x),
-}
-_HEADS: dict[str, Callable[[Floats], NDArray[Any]]] = {
-    "choice": lambda outputs: outputs.argmax(axis=1),
-    "profitable choice": lambda outputs: outputs.argmax(axis=1),
-    "clipped": lambda outputs: np.clip(outputs, -1, 1).astype(np.float32),
-    "log price": lambda outputs: np.clip(outputs, -1, 1),
-    "squashed": lambda outputs: np.tanh(outputs).astype(np.float32),
+_HEADS: dict[str, Callable[[Perceptron, Floats], NDArray[Any]]] = {
+    "choice": Perceptron.choices,
+    "profitable choice": Perceptron.choices,
+    "clipped": lambda layers, inputs: np.clip(layers.outputs(inputs), -1, 1).astype(np.float32),
+    "log price": lambda layers, inputs: np.clip(layers.outputs(inputs), -1, 1),
+    "squashed": lambda layers, inputs: np.tanh(layers.outputs(inputs)).astype(np.float32),
 }
 
 
@@ -87,12 +84,11 @@ class Network:
         if self.memory is not None:
             state = _remember(self.memory, signal, state, starts)
             signal = state[0]
-        for weight, bias in self.layers[:-1]:
-            signal = signal @ weight
-            signal += bias
-            signal = _ACTIVATIONS[self.activation](signal)
-        weight, bias = self.layers[-1]
-        return _HEADS[self.head](signal @ weight + bias), state
+        return _HEADS[self.head](self._perceptron, signal), state
+
+    @cached_property
+    def _perceptron(self) -> Perceptron:
+        return Perceptron(self.layers, self.activation)
 
     def to_bytes(self) -> bytes:
         arrays = {}

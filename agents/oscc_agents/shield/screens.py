@@ -72,9 +72,8 @@ def _is_safe(
     sold, profit = note.sold, note.profit
     if sale:
         sold, profit = sold + 1, profit + price - costs[sold]
-    return plan(goal, costs, totals, after[:count], sold, profit, left - 1, room[1 + goal.max_units :], True)[
-        0
-    ]
+    passed = room[1 + goal.max_units :]
+    return plan(goal, costs, totals, after[:count], sold, profit, left - 1, passed, _WHOLE_PLAN)[0]
 
 
 @compiled
