@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import DATA, real_prices
+from helpers import DATA, ROOT, real_prices
 from oscc_bench import evaluate, load_suite, read_results, run
 from oscc_bench.runs import datasets, published, runner
 from oscc_bench.scoring import statistics
+from oscc_bench.storage.store import Store
 from oscc_gym import InputError
 
 SUITE = """
@@ -64,7 +65,7 @@ def test_a_newcomer_is_ranked_among_the_published_agents(oscc):
     results = read_results("out")
     ranks = {standing.agent: standing.rank for standing in results.leaderboard}
     assert (len(list(Path("out/cells").iterdir())), results.board.tasks) == (2, ["persistent", "scarce-10"])
-    assert 1 == ranks["bayes"] < ranks["mine"] < ranks["random"]
+    assert 1 == ranks["ppo-rich"] < ranks["bayes"] < ranks["mine"] < ranks["random"]
     assert "tos (published)" in outcome.out
     assert f"mine has rank {ranks['mine']} of" in outcome.out
     expected = evaluate("tos", load_suite("v2").tasks[0].problem, 1000, 2000).mean_score
@@ -100,6 +101,21 @@ def test_the_published_figures_are_not_stale(suite, task, agent):
     stored = read_results(published.SHIPPED / f"{suite}.zip").rows[task, agent].cells[0]["scores"]
     found = evaluate(agent, problem, 100, loaded.test_seed)
     assert found.profits / found.optima == pytest.approx(stored[:100], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("task", "agent"),
+    [("hidden-cycle", "ppo-in-shield"), ("revenue", "ppo-rich"), ("persistent", "recurrent")],
+)
+def test_the_published_weights_earn_the_published_scores(task, agent):
+    archive = ROOT / "experiments/results/v2/results.zip"
+    if not archive.exists():
+        pytest.skip("the source distribution has no archives")
+    cell = read_results(published.SHIPPED / "v2.zip").rows[task, agent].cells[-1]
+    Store.to_read(archive).weights(cell["weights"]).save("weights.safetensors")
+    (problem,) = (each.problem for each in load_suite("v2").tasks if each.name == task)
+    found = evaluate("weights.safetensors", problem, 100, 2000)
+    assert found.profits / found.optima == pytest.approx(cell["scores"][:100], abs=1e-3)
 
 
 def test_an_archive_opens_like_its_folder(oscc):

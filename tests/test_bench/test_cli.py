@@ -150,6 +150,14 @@ def test_worst_case_training_draws_its_boundary(oscc):
     assert "TOS threshold" in Path("boundary.svg").read_text(encoding="utf-8")
 
 
+def test_training_that_gains_nothing_says_so(oscc, monkeypatch):
+    scores = iter(np.linspace(0.5, 0.1, 100))
+    monkeypatch.setattr("oscc_agents.training.checkpoints.scores_of", lambda *_: next(scores))
+    outcome = oscc("train --k 3 --horizon 10 --steps 8000 --json")
+    assert outcome.json()["training"]["best_steps"] == 0
+    assert "unchanged by training" in outcome.err
+
+
 def test_training_without_the_extra_says_how_to_install_it(oscc, monkeypatch):
     find = importlib.util.find_spec
     monkeypatch.setattr(

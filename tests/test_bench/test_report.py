@@ -110,7 +110,7 @@ def test_the_report_is_redrawn_from_the_stored_results(folder, oscc, workdir):
     assert oscc("report --json --out again", folder).json()["results"][0]["mean_ratio"] == "Infinity"
 
 
-@pytest.mark.parametrize("suite", ["v1", "v2", "real"])
+@pytest.mark.parametrize("suite", ["v1", "v2", "real", "bundles"])
 def test_the_published_tables_follow_from_the_published_cells(suite):
     published = ROOT / "experiments/results" / suite
     if not (published / "results.zip").exists():

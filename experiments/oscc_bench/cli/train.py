@@ -141,6 +141,8 @@ def _show(trained: "Trained", problem: "Problem", out: Path, json: bool) -> None
     from oscc_agents.toolkit import Declared
 
     record = trained.network.training
+    if record.get("best_steps") == 0:
+        note("no checkpoint beat the first, so the weights are unchanged by training; try more --steps.")
     if json:
         outcome = {"weights": str(out), "seconds": trained.seconds, "interrupted": trained.interrupted}
         show_json(outcome | {"setup": problem.setup.to_dict(), "training": record})
