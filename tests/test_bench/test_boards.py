@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 import threading
+import zipfile
 from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
@@ -14,7 +15,6 @@ from helpers import DATA, ROOT, real_prices
 from oscc_bench import evaluate, load_suite, read_results, run
 from oscc_bench.runs import datasets, published, runner
 from oscc_bench.scoring import statistics
-from oscc_bench.storage.store import Store
 from oscc_gym import InputError
 
 SUITE = """
@@ -112,9 +112,10 @@ def test_the_published_weights_earn_the_published_scores(task, agent):
     if not archive.exists():
         pytest.skip("the source distribution has no archives")
     cell = read_results(published.SHIPPED / "v2.zip").rows[task, agent].cells[-1]
-    Store.to_read(archive).weights(cell["weights"]).save("weights.safetensors")
+    with zipfile.ZipFile(archive) as packed:
+        weights = packed.extract(f"weights/{cell['weights']}.safetensors")
     (problem,) = (each.problem for each in load_suite("v2").tasks if each.name == task)
-    found = evaluate("weights.safetensors", problem, 100, 2000)
+    found = evaluate(weights, problem, 100, 2000)
     assert found.profits / found.optima == pytest.approx(cell["scores"][:100], abs=1e-3)
 
 

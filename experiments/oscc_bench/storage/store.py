@@ -86,6 +86,6 @@ class Store:
 
     def weights(self, key: str) -> Network | None:
         try:
-            return Network.from_bytes(self._bytes(f"weights/{key}.safetensors"))
-        except (OSError, ValueError, KeyError):
+            return Network.load(self.folder / f"weights/{key}.safetensors")
+        except InputError:
             return None
