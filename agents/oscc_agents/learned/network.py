@@ -26,9 +26,9 @@ WEIGHTS = Archive("weights", 2, "restore it or run `oscc train`")
 _HEADS: dict[str, Callable[[Perceptron, Floats], NDArray[Any]]] = {
     "choice": Perceptron.choices,
     "profitable choice": Perceptron.choices,
-    "clipped": lambda layers, inputs: np.clip(layers.outputs(inputs), -1, 1).astype(np.float32),
-    "log price": lambda layers, inputs: np.clip(layers.outputs(inputs), -1, 1),
-    "squashed": lambda layers, inputs: np.tanh(layers.outputs(inputs)).astype(np.float32),
+    "clipped": lambda perceptron, inputs: np.clip(perceptron.outputs(inputs), -1, 1).astype(np.float32),
+    "log price": lambda perceptron, inputs: np.clip(perceptron.outputs(inputs), -1, 1),
+    "squashed": lambda perceptron, inputs: np.tanh(perceptron.outputs(inputs)).astype(np.float32),
 }
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from oscc_gym.toolkit import Floats
 
-ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
+_ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
     "tanh": lambda x: np.tanh(x, out=x),
     "relu": lambda x: np.maximum(x, 0.0, out=x),
 }
@@ -43,14 +43,15 @@ class Perceptron:
         per_input, constant = self._rounding
         sure = np.isfinite(leads) & (np.abs(leads) > np.abs(inputs) @ per_input + constant)
         choices = (leads > 0).astype(np.intp)
-        choices[~sure] = self.outputs(inputs[~sure]).argmax(axis=1)
+        if not sure.all():
+            choices[~sure] = self.outputs(inputs[~sure]).argmax(axis=1)
         return choices
 
     def _forward(self, layers: list[tuple[Any, Any]], signal: Any) -> Floats:
         for weight, bias in layers[:-1]:
             signal = signal @ weight
             signal += bias
-            signal = ACTIVATIONS[self._activation](signal)
+            signal = _ACTIVATIONS[self._activation](signal)
         weight, bias = layers[-1]
         return np.asarray(signal @ weight + bias)
 
